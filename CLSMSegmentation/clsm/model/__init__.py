@@ -1,0 +1,1 @@
+"""From an image and strokes to barriers, edge map, force and start. It knows no anatomy."""

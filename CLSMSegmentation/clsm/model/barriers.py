@@ -1,0 +1,30 @@
+"""The paper's barriers w and v, which make strokes hard."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+
+def step_barriers(inside: np.ndarray, outside: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper barrier: ±height, but pinned to -height on `inside` and to +height on `outside`."""
+    top = np.float32(height)
+    return np.where(outside, top, -top), np.where(inside, -top, top)
+
+
+def smooth_barrier(
+    barrier: np.ndarray, sigma: float, spacing: Sequence[float], side: Literal["lower", "upper"]
+) -> np.ndarray:
+    """A Gaussian of `barrier`, with σ in mm, that never loosens it.
+
+    A plain Gaussian would average a thin stroke away. Here the ramp lies wholly beside the stroke: the Gaussian's
+    departure from the barrier's slack value is doubled, so that it meets a wide stroke's own value at its rim.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    smooth = gaussian_filter(barrier, [sigma / h for h in spacing], mode="nearest")
+    if side == "lower":
+        return np.clip(2 * smooth - barrier.min(), barrier, barrier.max())
+    return np.clip(2 * smooth - barrier.max(), barrier.min(), barrier)
