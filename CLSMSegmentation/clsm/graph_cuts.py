@@ -26,8 +26,6 @@ FREE = -1
 """The class of a voxel without a stroke."""
 MARGIN, OPEN_MARGIN = 10.0, 60.0
 """How many mm around the strokes are searched at first, with outside strokes and without."""
-SLACK = 5.0
-"""How many mm an object on an unpainted slice may pass the shape that its neighbours suggest."""
 MAX_NODES = 4_000_000
 """The graph takes about 500 bytes a voxel."""
 CAPACITY = 2**24
@@ -213,11 +211,11 @@ def _seeds_between(below: np.ndarray, above: np.ndarray, share: float, spacing: 
     for label in np.setdiff1d(np.union1d(below, above), 0):
         ends = [(weight, depth(solved == label)) for weight, solved in pair if (solved == label).any()]
         if len(ends) == 2:
-            shape = sum(weight * end for weight, end in ends)
+            shape = np.sum([weight * end for weight, end in ends], axis=0)
         else:  # The object tapers to a point on the slice that lacks it.
             ((weight, end),) = ends
             shape = end - (1 - weight) * end.max()
-        seeds[shape > -SLACK] = FREE
+        seeds[shape > -MARGIN] = FREE
         shapes.append((label, shape))
     for label, shape in shapes:
         core = (shape > best) & (shape > 0.6 * maximum_filter(shape, [2 * math.ceil(MARGIN / h) + 1 for h in spacing]))
