@@ -1,0 +1,149 @@
+"""A stand-in for the Segment Editor widget, on the real editor logic: painting, masking and undo are Slicer's own."""
+
+import slicer
+from PySide6 import QtGui, QtWidgets
+
+from .members import standIn, stored
+from .nodes import labelmap
+from .pythonqt import CppSignal, unwrap
+from .widgets import qMRMLWidget
+
+EFFECTS = ("Threshold", "Paint", "Draw", "Erase", "Level tracing", "Grow from seeds", "Scissors", "Islands")
+
+
+@standIn
+class qMRMLSegmentEditorWidget(qMRMLWidget):
+    segmentationNodeSelectorVisible = stored(bool, True)
+    sourceVolumeNodeSelectorVisible = stored(bool, True)
+    switchToSegmentationsButtonVisible = stored(bool, True)
+    specifyGeometryButtonVisible = stored(bool, True)
+    show3DButtonVisible = stored(bool, True)
+    maskingSectionVisible = stored(bool, True)
+    unorderedEffectsVisible = stored(bool, True)
+    autoShowSourceVolumeNode = stored(bool, True)
+    effectColumnCount = stored(int, 2)
+    maximumNumberOfUndoStates = stored(int, 10)
+    currentSegmentIDChanged = CppSignal("QString")
+
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._logic, self._node = slicer.vtkSlicerSegmentEditorLogic(), None
+        self._logic.SetMaximumNumberOfUndoStates(10)
+        self._hasShortcuts = False
+        self._segments, self._tools, self._buttons = QtWidgets.QListWidget(), QtWidgets.QHBoxLayout(), {}
+        self._segments.setFixedHeight(84)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._segments)
+        layout.addLayout(self._tools)
+
+    def setMRMLScene(self, scene):
+        self._scene = scene
+        self._logic.SetMRMLApplicationLogic(slicer.app.applicationLogic())
+        self._logic.SetMRMLScene(scene)
+
+    def mrmlSegmentEditorNode(self):
+        return self._node
+
+    def setMRMLSegmentEditorNode(self, node):
+        self._node = node
+        self._logic.SetSegmentEditorNode(node)
+
+    def segmentationNode(self):
+        return self._node.GetSegmentationNode() if self._node else None
+
+    def setSegmentationNode(self, node):
+        self._requireNode()
+        if node != self.segmentationNode():
+            self._logic.SetSegmentationNode(node)
+            self.setActiveEffect(None)
+            if node:
+                node.CreateDefaultDisplayNodes()
+                self._logic.SetSourceVolumeNode(node.GetNodeReference(node.GetReferenceImageGeometryReferenceRole()))
+                self._logic.SelectFirstSegment(False)
+            self._show()
+
+    def sourceVolumeNode(self):
+        return self._node.GetSourceVolumeNode() if self._node else None
+
+    def setSourceVolumeNode(self, node):
+        self._requireNode()
+        if node and not self.segmentationNode():
+            raise RuntimeError("The editor needs a segmentation before a source volume.")
+        self._logic.SetSourceVolumeNode(node)
+
+    def currentSegmentID(self):
+        return (self._node and self._node.GetSelectedSegmentID()) or ""
+
+    def setCurrentSegmentID(self, segmentID):
+        self._node.SetSelectedSegmentID(segmentID)
+        self._show()
+
+    def setEffectNameOrder(self, names):
+        for name in (*names, "Undo", "Redo"):
+            if name not in (*EFFECTS, "Undo", "Redo"):
+                raise ValueError(f"Slicer has no effect '{name}'")
+            self._buttons[name] = QtWidgets.QPushButton(name, checkable=True)
+            self._tools.addWidget(self._buttons[name])
+
+    def setActiveEffectByName(self, name):
+        self._node.SetActiveEffectName(name if name in EFFECTS else "")
+        self._show()
+
+    def setActiveEffect(self, effect):
+        if effect is not None:
+            raise NotImplementedError
+        if self._node:
+            self.setActiveEffectByName("")
+
+    def saveStateForUndo(self):
+        self._logic.SaveStateForUndo()
+
+    def undo(self):
+        self._logic.Undo()
+
+    def redo(self):
+        self._logic.Redo()
+
+    def installKeyboardShortcuts(self):
+        self._hasShortcuts = True
+
+    def uninstallKeyboardShortcuts(self):
+        self._hasShortcuts = False
+
+    def setupViewObservations(self):
+        """There are no views."""
+
+    def removeViewObservations(self):
+        """There are no views."""
+
+    def rotateSliceViewsToSegmentation(self):
+        self._requireNode()
+
+    def _requireNode(self):
+        if not self._node:
+            raise RuntimeError("The editor has no segment editor node.")
+
+    def _show(self):
+        for name, button in self._buttons.items():
+            button.setChecked(name == self._node.GetActiveEffectName())
+        self._segments.clear()
+        segmentation = self.segmentationNode().GetSegmentation() if self.segmentationNode() else None
+        for segmentID in segmentation.GetSegmentIDs() if segmentation else ():
+            segment, swatch = segmentation.GetSegment(segmentID), QtGui.QPixmap(12, 12)
+            swatch.fill(QtGui.QColor.fromRgbF(*segment.GetColor()))
+            item = QtWidgets.QListWidgetItem(QtGui.QIcon(swatch), segment.GetName(), self._segments)
+            item.setSelected(segmentID == self.currentSegmentID())
+
+
+def paint(editor, segmentID, mask, *, erase=False):
+    """Do what a user does: pick a segment, then paint or erase `mask`, which is on the source volume's grid."""
+    editor = unwrap(editor)
+    editor.setCurrentSegmentID(segmentID)
+    editor.currentSegmentIDChanged(segmentID)
+    logic = editor._logic
+    logic.UpdateReferenceGeometryImage()
+    logic.SaveStateForUndo()
+    mode = logic.ModificationModeRemove if erase else logic.ModificationModeAdd
+    brush = labelmap(mask, editor.sourceVolumeNode())
+    logic.ModifySegmentByLabelmap(editor.segmentationNode(), segmentID, brush, mode, True, False)
