@@ -4,6 +4,7 @@ from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_c
 from .parameters import Parameters
 from .solver.backend import backend, refresh_backend
 from .solver.errors import Cancelled, InputError, SegmentationWarning
+from .solver.evolution import evolve
 
 __version__ = "0.1.0"
 
@@ -16,6 +17,7 @@ __all__ = [
     "Parameters",
     "SegmentationWarning",
     "backend",
+    "evolve",
     "graph_cut",
     "graph_cut_labels",
     "refresh_backend",
