@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .model.slices import Mode, choose_mode_and_axis
-from .parameters import _check_number
+from .parameters import check_number
 from .solver.errors import Cancelled, InputError
 from .validation import as_image, as_mask, as_spacing, as_strokes, check_no_overlap
 
@@ -50,8 +50,8 @@ class GraphCutParameters:
     edge_contrast: float = 0.05
 
     def __post_init__(self) -> None:
-        _check_number("region_weight", self.region_weight, zero_allowed=True)
-        _check_number("edge_contrast", self.edge_contrast)
+        check_number("region_weight", self.region_weight, zero_allowed=True)
+        check_number("edge_contrast", self.edge_contrast)
 
 
 @dataclass(frozen=True)

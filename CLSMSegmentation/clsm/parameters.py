@@ -51,16 +51,16 @@ class Parameters:
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Choose {' or '.join(map(repr, choices))}.")
         for name in ("edge_scale", "edge_sensitivity", "barrier_smoothing"):
-            _check_number(name, getattr(self, name), zero_allowed=True)
-        _check_number("smoothness", self.smoothness)
+            check_number(name, getattr(self, name), zero_allowed=True)
+        check_number("smoothness", self.smoothness)
         for name in ("epsilon", "time_step"):
             if getattr(self, name) is not None:
-                _check_number(name, getattr(self, name))
+                check_number(name, getattr(self, name))
         if isinstance(self.max_steps, bool) or not isinstance(self.max_steps, numbers.Integral) or self.max_steps < 1:
             raise InputError(f"max_steps is {self.max_steps!r}. Give a whole number of at least 1.")
 
 
-def _check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:
+def check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:
     number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     if not math.isfinite(number) or number < 0 or (number == 0 and not zero_allowed):
         raise InputError(f"{name} is {value!r}. Give a finite number {'of 0 or more' if zero_allowed else 'above 0'}.")
