@@ -1,0 +1,111 @@
+"""What every reader returns and every writer takes: voxels, their place in the patient, and their segments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..solver.errors import InputError
+from ..structures import Structure
+from ..validation import check_size
+
+RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+"""Its own inverse."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Where the voxels of a [k, j, i] array lie.
+
+    Attributes:
+        matrix: 4 × 4, from (i, j, k) to LPS in mm.
+        placed: False for a PNG or TIFF, which says neither where it lies nor how large its pixels are.
+        rival: The other matrix of a NIfTI file whose qform and sform disagree. `matrix` is the one that Slicer uses.
+    """
+
+    shape: tuple[int, ...]
+    matrix: np.ndarray
+    placed: bool = True
+    rival: np.ndarray | None = None
+    rival_is_sform: bool = False
+
+    def __post_init__(self) -> None:
+        if not is_usable(self.matrix):
+            raise InputError("Its spacing or orientation is zero or not a number. Correct the header.")
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """In mm along [k, j, i]. Slices of a sheared stack count by the distance between their planes."""
+        i, j, k = np.linalg.norm(self.matrix[:3, :3], axis=0).tolist()
+        across = abs(float(np.linalg.det(self.matrix[:3, :3]))) / (i * j)
+        return (k if math.isclose(k, across, rel_tol=1e-5) else across), j, i
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The voxels of one value in one layer. A value of None stands for all that are not 0."""
+
+    structure: Structure
+    value: int | None
+    layer: int = 0
+    identifier: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The content of an image file or a DICOM folder.
+
+    Attributes:
+        voxels: Always [n, k, j, i]. n counts the layers of a file that has segments, and else the frames.
+        segments: Empty unless the file names them.
+        sources: The files that were read.
+        notes: What the user should know about how they were read.
+    """
+
+    voxels: np.ndarray
+    grid: Grid
+    segments: tuple[Segment, ...] = ()
+    sources: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def is_usable(matrix: np.ndarray) -> bool:
+    if not np.isfinite(matrix).all():
+        return False
+    axes = matrix[:3, :3]
+    return bool(abs(np.linalg.det(axes)) > 1e-6 * np.linalg.norm(axes, axis=0).prod())
+
+
+def coincide(a: np.ndarray, b: np.ndarray, shape: Sequence[int]) -> bool:
+    """Whether two matrices put every voxel of a [k, j, i] grid in the same place, to a twentieth of a voxel."""
+    corners = np.array([[i, j, k, 1] for k in (0, shape[0]) for j in (0, shape[1]) for i in (0, shape[2])]).T
+    return bool(np.abs(np.linalg.solve(a, b @ corners) - corners).max() < 0.05)
+
+
+def affine(axes: Sequence[Sequence[float]] | np.ndarray, origin: Sequence[float] | np.ndarray) -> np.ndarray:
+    """The matrix for the steps along i, j and k. A 2D grid becomes one slice, 1 mm thick."""
+    matrix = np.eye(4)
+    for column, axis in enumerate(axes):
+        matrix[: len(axis), column] = axis
+    if len(axes) == 2:
+        normal = np.cross(matrix[:3, 0], matrix[:3, 1])
+        matrix[:3, 2] = normal / (np.linalg.norm(normal) or 1)
+    matrix[: len(origin), 3] = origin
+    return matrix
+
+
+def shape_of(sizes: Sequence[int] | np.ndarray) -> tuple[int, ...]:
+    """The shape [n, k, j, i] for a header's sizes (i, j, k, n). Call it before the voxels are read."""
+    counts = [int(size) for size in sizes]
+    if len(counts) < 2 or min(counts) < 1 or math.prod(counts[4:]) > 1:
+        raise InputError(f"Its header gives the sizes {counts}. Give a 2D image, a volume or a sequence of volumes.")
+    check_size(counts)
+    return tuple([*counts, 1, 1][3::-1])
+
+
+def colour_error() -> InputError:
+    return InputError("It is a colour image, or has several values a voxel. Convert it to grey levels.")

@@ -1,0 +1,108 @@
+"""Our files in Slicer's own readers, and Slicer's files in ours."""
+
+import numpy as np
+import pytest
+import slicer
+import vtk
+from vtk.util.numpy_support import vtk_to_numpy
+
+from clsm.files.reading import read_image, read_strokes
+from clsm.files.volume import Grid, Segment, Volume
+from clsm.files.writing import encode
+from clsm.structures import HEART, Structure
+from files.samples import MATRIX, RAS
+
+
+@pytest.fixture
+def load():
+    scene, logics = (
+        slicer.vtkMRMLScene(),
+        (slicer.vtkSlicerSegmentationsModuleLogic(), slicer.vtkSlicerSequencesLogic()),
+    )
+    for logic in logics:
+        logic.SetMRMLScene(scene)
+
+    def read(path, node_class="vtkMRMLSegmentationNode", storage_class="vtkMRMLSegmentationStorageNode"):
+        node, storage = scene.AddNewNodeByClass(node_class), scene.AddNewNodeByClass(storage_class)
+        storage.SetFileName(str(path))
+        assert storage.ReadData(node)
+        assert storage.GetUserMessages().GetNumberOfMessages() == 0
+        return node, storage
+
+    yield read
+    for logic in logics:
+        logic.SetMRMLScene(None)
+
+
+def as_array(getter):
+    matrix = vtk.vtkMatrix4x4()
+    getter(matrix)
+    return np.array([matrix.GetElement(*place) for place in np.ndindex(4, 4)]).reshape(4, 4)
+
+
+def points_of(mask, matrix, start=(0, 0, 0)):
+    return (np.argwhere(mask)[:, ::-1] + start) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def points_in_slicer(node, identifier):
+    image = slicer.vtkOrientedImageData()
+    node.GetBinaryLabelmapRepresentation(identifier, image)
+    if image.IsEmpty():
+        return np.zeros((0, 3))
+    mask = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1])
+    return points_of(mask, RAS @ as_array(image.GetImageToWorldMatrix), image.GetExtent()[::2])
+
+
+def test_a_segmentation_opens_with_names_colours_terminology_and_position(tmp_path, load):
+    labels = np.zeros((1, 5, 12, 14), np.uint8)
+    labels[0, 1:3, 2:5, 3:9], labels[0, 4, 11, 13], labels[0, 0, 0, :4] = 1, 3, 9
+    structures = {**HEART, 9: Structure("Cœur: a\\b|c\nencoding: raw", (0.1, 0.2, 0.3))}
+    segments = tuple(Segment(structure, value) for value, structure in structures.items())
+    path = tmp_path / "Résultat 1.seg.nrrd"
+    path.write_bytes(encode(Volume(labels, Grid(labels.shape[1:], MATRIX), segments), ".seg.nrrd"))
+
+    node, storage = load(path)
+    segmentation = node.GetSegmentation()
+    assert segmentation.GetNumberOfSegments() == 4
+    for index, (value, structure) in enumerate(structures.items()):
+        segment, terminology = segmentation.GetNthSegment(index), vtk.reference("")
+        segment.GetTag(segment.GetTerminologyEntryTagName(), terminology)
+        assert (segment.GetName(), terminology.get()) == (structure.name, structure.terminology)
+        assert segment.GetColor() == pytest.approx(structure.colour, abs=1e-5)
+        points = points_in_slicer(node, segmentation.GetNthSegmentID(index))
+        assert points == pytest.approx(points_of(labels[0] == value, MATRIX), abs=1e-6)
+    reference = slicer.vtkOrientedImageData()
+    geometry = segmentation.GetConversionParameter("Reference image geometry")
+    slicer.vtkSegmentationConverter.DeserializeImageGeometry(geometry, reference, False)
+    assert reference.GetDimensions() == (14, 12, 5)
+    assert as_array(reference.GetImageToWorldMatrix) == pytest.approx(RAS @ MATRIX)
+
+    assert storage.WriteData(node)
+    assert [segment.structure.name for segment in read_strokes(path).segments] == [s.name for s in structures.values()]
+
+
+def test_a_sequence_opens_in_slicer_and_slicer_s_own_is_read_back(tmp_path, frames, load):
+    labels = (frames % 4).astype(np.uint8)
+    path = tmp_path / "a.seq.nrrd"
+    path.write_bytes(encode(Volume(labels, Grid(labels.shape[1:], MATRIX)), ".seq.nrrd"))
+    sequence, storage = load(path, "vtkMRMLSequenceNode", "vtkMRMLVolumeSequenceStorageNode")
+    assert sequence.GetNumberOfDataNodes() == 3
+    last = sequence.GetNthDataNode(2)
+    assert np.array_equal(vtk_to_numpy(last.GetImageData().GetPointData().GetScalars()), labels[2].ravel())
+    assert as_array(last.GetIJKToRASMatrix) == pytest.approx(RAS @ MATRIX)
+
+    storage.SetFileName(str(tmp_path / "b.seq.nrrd"))
+    assert storage.WriteData(sequence)
+    volume = read_image(tmp_path / "b.seq.nrrd")
+    assert np.array_equal(volume.voxels, labels) and volume.grid.matrix == pytest.approx(MATRIX)
+
+
+@pytest.mark.parametrize("name", ["Segmentation", "SegmentationOverlapping", "Format2016"])
+def test_slicer_s_files_lie_where_slicer_puts_them(real_data, load, name):
+    path = real_data / f"slicer-files/{name}.seg.nrrd"
+    node, volume = load(path)[0], read_strokes(path)
+    assert len(volume.segments) == node.GetSegmentation().GetNumberOfSegments()
+    for segment in volume.segments:
+        layer = volume.voxels[segment.layer]
+        ours = points_of(layer == segment.value if segment.value else layer, volume.grid.matrix)
+        np.testing.assert_allclose(ours, points_in_slicer(node, segment.identifier), atol=1e-6)
