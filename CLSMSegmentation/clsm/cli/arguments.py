@@ -1,0 +1,171 @@
+"""The commands' flags and their help."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import inspect
+import math
+import re
+import typing
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..graph_cuts import GraphCutParameters
+from ..parameters import Parameters
+
+METHODS: dict[str, type[Parameters] | type[GraphCutParameters]] = {
+    "level-set": Parameters,
+    "graph-cut": GraphCutParameters,
+}
+AXES = ("k", "j", "i", "0", "1", "2", "axial", "coronal", "sagittal")
+
+_IMAGE_FORMATS = "NRRD, NIfTI, MetaImage or a DICOM folder"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="clsm",
+        description="Segment heart ventricles, or any object, from strokes with a constrained level set.",
+        epilog="Start with 'clsm demo'. 'clsm COMMAND --help' lists a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"clsm {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    demo = command("demo", "Segment a generated heart, and write the files and a picture.")
+    demo.add_argument(
+        "-o", "--output", type=Path, default=Path("clsm-demo"), metavar="FOLDER", help="default: clsm-demo"
+    )
+
+    segment = command("segment", "Segment an image from its strokes, and print the volumes.")
+    segment.add_argument("image", type=Path, metavar="IMAGE", help=f"{_IMAGE_FORMATS}; PNG or TIFF in 2D")
+    segment.add_argument("strokes", type=Path, metavar="STROKES", help="a label map, a .seg.nrrd or a coloured picture")
+    _add_output(segment, "OUT", "the labels, on the image's grid: .seg.nrrd, .nrrd, .nii.gz, .nii, .mha, .png or .tif")
+    segment.add_argument("--picture", type=Path, metavar="PNG", help="also write the borders over the image")
+    segment.add_argument("--measures", type=Path, metavar="JSON", help="also write the volumes")
+    segment.add_argument("--frame", type=int, metavar="N", help="the frame to segment in a cine, counted from 0")
+    _add_shared(segment, single_frames=True, cines=False)
+
+    cine = command("cine", "Follow a heart or another object through a cine, and measure the ejection fraction.")
+    cine.add_argument("image", type=Path, metavar="CINE", help=_IMAGE_FORMATS)
+    cine.add_argument("strokes", type=Path, nargs="+", metavar="STROKES", help="a file for each painted frame")
+    _add_output(cine, "OUT", "the labels (.seq.nrrd, .nii.gz, .nii or .mha) with the measures beside them, or a folder")
+    cine.add_argument(
+        "--frame", type=int, action="append", metavar="N", help="the frame of each STROKES in turn, counted from 0"
+    )
+    _add_shared(cine, single_frames=False, cines=True)
+
+    batch = command("batch", "Run a CSV list of cases, and write one table of measures. Run it again to resume.")
+    batch.add_argument(
+        "cases",
+        type=Path,
+        metavar="CASES",
+        help="a CSV file with the columns image and strokes, and optionally name, frame, inside, outside and series",
+    )
+    _add_output(batch, "FOLDER", "where the labels and measures.csv go")
+    batch.add_argument(
+        "--format",
+        choices=("nii.gz", "nii", "seg.nrrd", "nrrd", "mha"),
+        default="nii.gz",
+        help="of the labels (default: nii.gz); with seg.nrrd, cines are written as seq.nrrd",
+    )
+    where = batch.add_mutually_exclusive_group()
+    where.add_argument("-j", "--jobs", type=_count, metavar="N", help="local processes (default: one a core, up to 8)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    batch.add_argument("--encoding", metavar="NAME", help="of a CASES file that is not Unicode, such as cp1252")
+    batch.add_argument("--redo", action="store_true", help="run finished cases again too")
+    _add_shared(batch, single_frames=True, cines=True)
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=text)
+
+
+def _add_shared(parser: argparse.ArgumentParser, *, single_frames: bool, cines: bool) -> None:
+    roles = parser.add_argument_group("what the strokes mean", "STROKE is a segment's name or a label value.")
+    repeated: dict[str, Any] = {"action": "append", "default": [], "metavar": "STROKE"}
+    roles.add_argument(
+        "--inside",
+        **repeated,
+        help="lies inside the object; several make one object. Without it, each stroke is an object of its own",
+    )
+    roles.add_argument("--outside", **repeated, help="lies outside; with --inside alone, every other stroke does")
+    roles.add_argument(
+        "--heart",
+        action=argparse.BooleanOptionalAction if cines else "store_true",
+        default=None,
+        help="the strokes are 1 right ventricle, 2 myocardium, 3 left ventricle and 4 outside, or are named so"
+        + "; a cine with such strokes is a heart by default" * cines,
+    )
+    for flag, name in (("--rv", "right ventricle"), ("--myocardium", "myocardium"), ("--lv", "left ventricle")):
+        roles.add_argument(flag, **repeated, help=f"marks the {name}; implies --heart")
+
+    run = parser.add_argument_group("how to run")
+    run.add_argument("--axis", choices=AXES, help="the axis across the slices (default: the coarse or painted one)")
+    parser.set_defaults(initial=None, mode="auto", method="level-set", slices_are_frames=False, pixel_size=None)
+    files = parser.add_argument_group("ambiguous files")
+    files.add_argument("--nifti-form", choices=("sform", "qform"), help="the one to trust where they disagree")
+    files.add_argument(
+        "--series", type=series_numbers, action="extend", default=[], metavar="N", help="DICOM series: 5, 5-14 or 5,7"
+    )
+    if cines:
+        files.add_argument("--slices-are-frames", action="store_true", help="the third axis of a 3D file is time")
+    _add_fields(parser.add_argument_group("level-set parameters"), Parameters)
+    if single_frames:
+        roles.add_argument("--initial", metavar="STROKE_OR_FILE", help="the area where one object's contour starts")
+        run.add_argument("--mode", choices=("auto", "slices", "3d"), help="auto solves thick slices one by one")
+        run.add_argument("--method", choices=METHODS, help="default: level-set")
+        files.add_argument("--pixel-size", type=_length, metavar="MM", help="of a PNG or TIFF image")
+        _add_fields(parser.add_argument_group("graph-cut parameters"), GraphCutParameters)
+
+
+def flag_of(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def _add_fields(group: argparse._ArgumentGroup, settings: type) -> None:
+    """A flag for each field of a dataclass, with the help that its docstring gives."""
+    hints = typing.get_type_hints(settings)
+    documented = dict(re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", inspect.getdoc(settings) or "", re.MULTILINE))
+    for field in dataclasses.fields(settings):
+        hint = hints[field.name]
+        kind: dict[str, Any] = {"type": int if hint is int else float, "metavar": "N" if hint is int else "X"}
+        if typing.get_origin(hint) is typing.Literal:
+            kind = {"choices": typing.get_args(hint)}
+        elif hint is bool:
+            kind = {"action": argparse.BooleanOptionalAction}
+        text = " ".join(documented.get(field.name, "").replace("None suits", "The default suits").split())
+        default = "" if field.default is None else f" (default: {field.default})"
+        group.add_argument(flag_of(field.name), **kind, help=(text + default).replace("%", "%%"))
+
+
+def series_numbers(text: str) -> list[int]:
+    numbers: list[int] = []
+    for part in re.split("[,;]", text):
+        match = re.fullmatch(r"\s*(\d+)(?:[.]0+)?\s*(?:[-–]\s*(\d+)\s*)?", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not span or span.stop - span.start > 100_000:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a series number, a range like 5-14 or a list like 5,7")
+        numbers.extend(span)
+    return numbers
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _length(text: str) -> float:
+    try:
+        length = float(text)
+    except ValueError:
+        length = math.nan
+    if not 0 < length < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a length in mm above 0, such as 1.25")
+    return length

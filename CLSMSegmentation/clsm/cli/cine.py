@@ -1,0 +1,28 @@
+"""`clsm cine`: a whole cycle from the strokes on one or more frames."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..files.writing import check_format, check_outputs, ending_of, write_files
+from . import report, terminal
+from .case import Settings, load_case
+from .solve import solve
+
+
+def run(arguments: argparse.Namespace) -> int:
+    output = arguments.output
+    if output.is_dir() or not output.suffix:
+        output /= "labels.nii.gz"
+    ending = ending_of(output)
+    case = load_case(arguments.image, arguments.strokes, arguments.frame or [], Settings.of(arguments), cine=True)
+    check_outputs([output, *report.companions(output, cine=True)], case.sources)
+    check_format(ending, *case.frames.shape[:2])
+
+    with terminal.progress_bar() as progress:
+        result = solve(case, terminal.warn, progress)
+    record = report.measure(case, result)
+    contents = report.contents(output, result, record)
+    write_files(contents)
+    terminal.say(f"{report.as_text(record)}\nWrote {', '.join(map(str, contents))}")
+    return 0

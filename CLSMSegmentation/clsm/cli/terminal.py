@@ -1,0 +1,64 @@
+"""Messages, progress and Ctrl-C."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+from tqdm import tqdm
+
+interrupted = threading.Event()
+"""Set by Ctrl-C, so that the solver's threads stop too."""
+
+
+def accept_any_text() -> None:
+    """A name that the terminal's code page lacks must not end the run."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def say(text: str) -> None:
+    print(_printable(text))
+
+
+def warn(text: str) -> None:
+    tqdm.write(f"clsm: warning: {_printable(text)}", sys.stderr)
+
+
+def error(text: str) -> None:
+    tqdm.write(f"clsm: error: {_printable(text)}", sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """Names come from files, and must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """Takes shares from 0 to 1. It shows on a terminal only, and only once a run has taken a second."""
+    with tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}", delay=1, leave=False, disable=None) as bar:
+        yield lambda share: bar.update(max(min(share, 1.0) - bar.n, 0))
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Treat a request to end, as a job scheduler sends it, like Ctrl-C."""
+
+    def stop(number: int, frame: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        interrupted.clear()
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,93 @@
+"""Run jobs in local processes or on a Dask cluster. A job whose process dies fails alone."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from typing import TypeVar
+
+from ..solver.errors import InputError
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+_MAX_DEFAULT_PROCESSES = 8
+_CONNECT_SECONDS = 10
+
+
+def run_locally(
+    function: Callable[[Job], Outcome], jobs: Sequence[Job], processes: int | None
+) -> Generator[tuple[int, Outcome | BaseException], None, None]:
+    """Each job's index with its outcome, as they finish. Closing the generator ends the processes at once."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    processes = processes or min(cores, _MAX_DEFAULT_PROCESSES)
+    waiting = deque(enumerate(jobs))
+    strangers = set(multiprocessing.active_children())
+    # One pool for each process: a death breaks a whole pool, and would take the other running jobs with it.
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+
+    def start(pool: ProcessPoolExecutor | None) -> None:
+        pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+        index, job = waiting.popleft()
+        running[pool.submit(function, job)] = index, pool
+
+    try:
+        while waiting or running:
+            while waiting and len(running) < processes:
+                start(None)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                failure = future.exception()
+                if waiting and failure is None:
+                    start(pool)
+                else:
+                    pool.shutdown()
+                yield index, future.result() if failure is None else failure
+    finally:
+        for process in set(multiprocessing.active_children()) - strangers:
+            process.terminate()
+        for _, pool in running.values():
+            pool.shutdown()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def leave() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave, daemon=True).start()
+
+
+def run_on_cluster(
+    function: Callable[[Job], Outcome], jobs: Sequence[Job], address: str
+) -> Generator[tuple[int, Outcome | BaseException], None, None]:
+    """As `run_locally`. Closing the generator withdraws the jobs that have not started."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check the address, such as tcp://host:8786."
+        ) from error
+    with client:
+        indices = {client.submit(function, job, pure=False): index for index, job in enumerate(jobs)}
+        for future in as_completed(indices, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as failure:
+                outcome = failure
+            index = indices.pop(future)
+            future.release()
+            yield index, outcome
