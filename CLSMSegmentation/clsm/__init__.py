@@ -1,24 +1,45 @@
 """Segment heart ventricles, or any object, from strokes with a constrained level set."""
 
 from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_cut, graph_cut_labels
+from .heart.priors import HeartPriors
+from .heart.segmentation import segment_heart
+from .model.cache import Cache
 from .parameters import Parameters
+from .results import Labelling, Segmentation
+from .segmentation import segment, segment_labels
 from .solver.backend import backend, refresh_backend
 from .solver.errors import Cancelled, InputError, SegmentationWarning
 from .solver.evolution import evolve
+from .structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
+from .validation import MAX_VOXELS
+from .warm import warm_up
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "LEFT_VENTRICLE",
+    "MAX_VOXELS",
+    "MYOCARDIUM",
+    "OUTSIDE",
+    "RIGHT_VENTRICLE",
+    "Cache",
     "Cancelled",
     "GraphCut",
     "GraphCutLabelling",
     "GraphCutParameters",
+    "HeartPriors",
     "InputError",
+    "Labelling",
     "Parameters",
+    "Segmentation",
     "SegmentationWarning",
     "backend",
     "evolve",
     "graph_cut",
     "graph_cut_labels",
     "refresh_backend",
+    "segment",
+    "segment_heart",
+    "segment_labels",
+    "warm_up",
 ]

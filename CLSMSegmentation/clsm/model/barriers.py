@@ -28,3 +28,12 @@ def smooth_barrier(
     if side == "lower":
         return np.clip(2 * smooth - barrier.min(), barrier, barrier.max())
     return np.clip(2 * smooth - barrier.max(), barrier.min(), barrier)
+
+
+def smooth_barriers(
+    lower: np.ndarray, upper: np.ndarray, sigma: float, spacing: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both barriers smoothed. Where their ramps cross they meet halfway, and on a stroke they stay as they were."""
+    low, high = smooth_barrier(lower, sigma, spacing, "lower"), smooth_barrier(upper, sigma, spacing, "upper")
+    middle = (low + high) / 2
+    return np.clip(np.minimum(low, middle), lower, upper), np.clip(np.maximum(high, middle), lower, upper)

@@ -1,0 +1,1 @@
+"""Heart anatomy, as forces and barriers for the constrained level set."""

@@ -1,0 +1,47 @@
+"""Boxes on a grid, as tuples of slices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+Box = tuple[slice, ...]
+
+
+def bounding_box(mask: np.ndarray) -> Box | None:
+    """The smallest box that holds every true voxel, or None if there is none."""
+    box: list[slice] = []
+    for axis in range(mask.ndim):
+        part = mask[tuple(box)]
+        hits = np.flatnonzero(part.any(axis=tuple(other for other in range(mask.ndim) if other != axis)))
+        if hits.size == 0:
+            return None
+        box.append(slice(int(hits[0]), int(hits[-1]) + 1))
+    return tuple(box)
+
+
+def grown(box: Box, margins: Iterable[int], shape: Sequence[int]) -> Box:
+    """`box` with a margin in voxels along each axis, cut to the grid."""
+    return tuple(slice(max(s.start - m, 0), min(s.stop + m, n)) for s, m, n in zip(box, margins, shape, strict=True))
+
+
+def margins_for(length: float, spacing: Sequence[float]) -> list[int]:
+    """How many voxels cover `length` mm along each axis."""
+    return [int(np.ceil(length / h - 1e-6)) for h in spacing]
+
+
+def shared(a: Box, b: Box) -> Box | None:
+    """The part that two boxes have in common, or None."""
+    box = tuple(slice(max(s.start, t.start), min(s.stop, t.stop)) for s, t in zip(a, b, strict=True))
+    return box if all(s.start < s.stop for s in box) else None
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """`inner` as an index into an array that covers `outer`."""
+    return tuple(slice(s.start - t.start, s.stop - t.start) for s, t in zip(inner, outer, strict=True))
+
+
+def placed(inner: Box, outer: Box) -> Box:
+    """An index into an array that covers `outer`, as a box on the whole grid."""
+    return tuple(slice(s.start + t.start, s.stop + t.start) for s, t in zip(inner, outer, strict=True))

@@ -1,0 +1,51 @@
+"""Results kept between runs, so that a new stroke costs only the slices that it changes."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Hashable
+
+import numpy as np
+
+from .problem import Model, Patch, Problem
+
+_Entry = tuple[list[np.ndarray], dict[int, Patch]]
+
+
+class Cache:
+    """Pass one `Cache()` to successive runs, and unchanged slices are not solved again.
+
+    An entry is used only if everything that it was computed from is equal, voxel by voxel, so the labels are always
+    those of a fresh run. It holds copies of the slices that the last two runs solved, and may be shared by threads.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._recent: dict[Hashable, list[_Entry]] = {}
+        self._older: dict[Hashable, list[_Entry]] = {}
+
+    def begin_run(self) -> None:
+        """Forget what the run before last used and the last one did not."""
+        with self._lock:
+            if self._recent:
+                self._older, self._recent = self._recent, {}
+
+    def solve(self, model: Model, problem: Problem, place: Hashable) -> dict[int, Patch]:
+        """`model.solve(problem)`, from memory if possible. `place` tells the problems of one run apart."""
+        looks = tuple((label, guess.level, guess.contrast) for label, guess in problem.guesses.items())
+        key = (place, model, problem.spacing, problem.parameters, problem.initial is None, looks)
+        arrays = [problem.strokes, problem.image, *(guess.mask for guess in problem.guesses.values())]
+        if problem.initial is not None:
+            arrays.append(problem.initial)
+        with self._lock:
+            known = self._recent.get(key, []) + self._older.get(key, [])
+        entry = next((entry for entry in known if all(map(_same, entry[0], arrays))), None)
+        if entry is None:
+            entry = [array.copy() for array in arrays], model.solve(problem)
+        with self._lock:
+            self._recent.setdefault(key, []).append(entry)
+        return entry[1]
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.dtype == b.dtype and np.array_equal(a, b)

@@ -1,0 +1,81 @@
+"""Blurs, distances and order statistics on 2D and 3D arrays with any spacing."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..solver.backend import kernels
+
+LEVELS = 64
+"""Geodesic distances see intensities in this many steps per unit of contrast."""
+
+STEP = 4
+"""The integer cost of a path one voxel long where nothing slows it."""
+
+
+def blur(values: np.ndarray, sigma: float, spacing: Sequence[float]) -> np.ndarray:
+    """A Gaussian with σ in mm, as a new float32 array."""
+    weights = [_gaussian(sigma / h if n > 1 else 0.0) for h, n in zip(spacing, values.shape, strict=True)]
+    weights = [_gaussian(0.0)] * (3 - values.ndim) + weights
+    return kernels(__package__, "filters").blur(_as_3d(values, np.float32), *weights).reshape(values.shape)
+
+
+def to_levels(contrast: np.ndarray) -> np.ndarray:
+    """Intensities between -2 and 2 units of contrast as bytes, with 0 at level 128."""
+    levels = contrast * np.float32(LEVELS)
+    levels += np.float32(128.5)
+    return np.clip(levels, 1, 255, out=levels).astype(np.uint8)
+
+
+def geodesic(
+    seeds: np.ndarray, levels: np.ndarray, slowness: np.ndarray, spacing: Sequence[float], jump: int, limit: int = 2**29
+) -> np.ndarray:
+    """The cost of the cheapest path from `seeds`, up to `limit`.
+
+    A path pays `STEP * slowness` for each finest voxel width of its length and `jump` for each level that it climbs or
+    descends. Whole numbers make the result exact, whatever the order of the sweeps.
+    """
+    distance = np.where(_as_3d(seeds, bool), np.int32(0), np.int32(limit))
+    lengths = [STEP] * (3 - seeds.ndim) + [round(STEP * min(h / min(spacing), 100)) for h in spacing]
+    kernels(__package__, "filters").relax(
+        distance, _as_3d(levels, np.uint8), _as_3d(slowness, np.uint8), np.array(lengths, np.int32), np.int32(jump)
+    )
+    return distance.reshape(seeds.shape)
+
+
+def distance_to(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """The distance in mm to the nearest true voxel, or the grid's diagonal if there is none."""
+    from scipy.ndimage import distance_transform_edt
+
+    if not mask.any():
+        return np.full(mask.shape, np.linalg.norm(np.multiply(mask.shape, spacing)), np.float32)
+    return distance_transform_edt(~mask, sampling=spacing).astype(np.float32)
+
+
+def signed_distance(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """The distance in mm to the mask's border, negative inside."""
+    half = np.float32(min(spacing) / 2)
+    return np.where(mask, half - distance_to(~mask, spacing), distance_to(mask, spacing) - half)
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """`numpy.quantile` of a few values, without its overhead."""
+    ordered = np.sort(values, axis=None)
+    position = share * (len(ordered) - 1)
+    low = int(position)
+    below, above = float(ordered[low]), float(ordered[min(low + 1, len(ordered) - 1)])
+    return below + (position - low) * (above - below)
+
+
+def _as_3d(array: np.ndarray, dtype: type) -> np.ndarray:
+    return np.ascontiguousarray(array, dtype).reshape((1,) * (3 - array.ndim) + array.shape)
+
+
+@functools.lru_cache(maxsize=64)
+def _gaussian(sigma: float) -> np.ndarray:
+    reach = int(2.5 * sigma + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-6)) ** 2)
+    return (weights / weights.sum()).astype(np.float32)

@@ -1,0 +1,91 @@
+"""The one place where strokes become barriers and the constrained solver runs."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..solver import settle
+from .barriers import smooth_barriers, step_barriers
+from .boxes import Box, shared, within
+from .problem import Patch, Problem
+
+# In voxel widths, so that the solver sees the same problem at any resolution.
+REGION = {"height": 1.0, "epsilon": 0.5, "time_step": 10.0}
+EDGE = {"height": 4.0, "epsilon": 0.01, "time_step": 2.0}
+
+
+def barrier_height(spacing: Sequence[float], *, forced: bool = True) -> float:
+    """The level set stays within ± this many mm."""
+    return (REGION if forced else EDGE)["height"] * min(spacing)
+
+
+def run_flow(
+    problem: Problem,
+    box: Box,
+    inside: np.ndarray,
+    outside: np.ndarray,
+    *,
+    edge: np.ndarray,
+    pull: np.ndarray | None = None,
+    start: np.ndarray | None = None,
+) -> Patch:
+    """Let a contour settle on `box` between the barriers of `inside` and `outside`.
+
+    `pull` is the evidence for the object, from -1 to 1, and is used up. At full strength it holds its own against a
+    curvature of 1 / smoothness. Without it this is the paper's flow from the signed distance `start`.
+    """
+    parameters, spacing = problem.parameters, problem.spacing
+    defaults = EDGE if pull is None else REGION
+    height = barrier_height(spacing, forced=pull is not None)
+    lower, upper = step_barriers(inside, outside, height)
+    if parameters.barrier_smoothing > 0:
+        lower, upper = smooth_barriers(lower, upper, parameters.barrier_smoothing, spacing)
+    if pull is not None:
+        start = pull * np.float32(-height)
+        pull /= np.float32(parameters.smoothness)
+    assert start is not None
+    settled = settle(
+        np.ascontiguousarray(np.minimum(np.maximum(start, lower, out=start), upper, out=start)),
+        edge=np.ascontiguousarray(edge),
+        force=pull if pull is None else np.ascontiguousarray(pull),
+        lower=np.ascontiguousarray(lower),
+        upper=np.ascontiguousarray(upper),
+        spacing=spacing,
+        epsilon=parameters.epsilon or defaults["epsilon"],
+        time_step=parameters.time_step or defaults["time_step"] * min(spacing) ** 2,
+        max_steps=parameters.max_steps,
+        solver=parameters.solver,
+        rest=0.02 * min(spacing),
+        on_step=lambda _: problem.on_step(),
+    )
+    del start, lower, upper
+    return Patch(box, settled.level_set, settled.converged, *_border_counts(settled.level_set, edge))
+
+
+def without(patch: Patch, winner: Patch, *, contest: bool = False) -> Patch:
+    """`patch` less the inside of `winner`. In a contest it keeps the voxels where its own level set is the lower."""
+    box = shared(patch.box, winner.box)
+    if box is None:
+        return patch
+    level_set = patch.level_set.copy()
+    own, other = level_set[within(box, patch.box)], winner.level_set[within(box, winner.box)]
+    np.maximum(own, np.where(other < 0, own - other, own) if contest else -other, out=own)
+    return dataclasses.replace(patch, level_set=level_set)
+
+
+def _border_counts(level_set: np.ndarray, edge: np.ndarray) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
+    inside = level_set < 0
+    border = np.zeros_like(inside)
+    for axis in range(inside.ndim):
+        values, marks = inside.swapaxes(0, axis), border.swapaxes(0, axis)
+        marks[1:] |= values[1:] > values[:-1]
+        marks[:-1] |= values[:-1] > values[1:]
+    where = np.unravel_index(np.flatnonzero(border), border.shape)
+    weakness = edge[where]
+    return (
+        tuple(np.bincount(index, minlength=n) for index, n in zip(where, inside.shape, strict=True)),
+        tuple(np.bincount(index, weakness, minlength=n) for index, n in zip(where, inside.shape, strict=True)),
+    )

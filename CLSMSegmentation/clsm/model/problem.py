@@ -1,0 +1,71 @@
+"""What a model is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ..parameters import Parameters
+from .boxes import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Where neighbouring slices or frames expect an object. Unlike a stroke, it binds nothing.
+
+    Attributes:
+        mask: The expected region, including whatever the object encloses (see `Model.groups`).
+        level: The object's intensity in those neighbours.
+        contrast: How far its surroundings lie from that level.
+    """
+
+    mask: np.ndarray
+    level: float
+    contrast: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One slice or one volume. A stroke of any value is outside for the objects of all other values."""
+
+    image: np.ndarray
+    strokes: np.ndarray
+    spacing: tuple[float, ...]
+    parameters: Parameters
+    initial: np.ndarray | None = None
+    guesses: Mapping[int, Guess] = field(default_factory=dict)
+    on_step: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """One object's level set on the box that was solved; the rest of the grid is outside.
+
+    Attributes:
+        border: How many voxels lie on the border, for each index along each axis.
+        weak: The same, each counted by how little of an edge the image has there.
+    """
+
+    box: Box
+    level_set: np.ndarray
+    converged: bool
+    border: tuple[np.ndarray, ...]
+    weak: tuple[np.ndarray, ...]
+
+
+class Model(Protocol):
+    """Turns a problem into level sets that do not overlap. Equal models give equal results."""
+
+    @property
+    def labels(self) -> tuple[int, ...]:
+        """The objects that the caller wants. A model may solve others on the way."""
+
+    @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The objects' labels. Those of one group are nested, innermost first, and go from slice to slice together."""
+
+    def solve(self, problem: Problem) -> dict[int, Patch]:
+        """A patch for each object that has strokes or a guess."""

@@ -1,0 +1,148 @@
+"""Solves a volume slice by slice: first the painted slices, then outwards from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from . import fill
+from .cache import Cache
+from .problem import Guess, Model, Patch, Problem
+
+TOUCH_UP = 0.25
+"""A slice with less than this share of the best-painted slice's strokes, and few kinds of them, is only touched up."""
+
+
+def solve_stack(
+    model: Model, problem: Problem, axis: int, cache: Cache | None, progress: Callable[[float], None]
+) -> Stack:
+    """Solve a volume in slices across `axis`."""
+    order = [axis, *(other for other in range(3) if other != axis)]
+    volume = replace(
+        problem,
+        image=problem.image.transpose(order),
+        strokes=problem.strokes.transpose(order),
+        spacing=tuple(problem.spacing[n] for n in order),
+        initial=None if problem.initial is None else problem.initial.transpose(order),
+    )
+    stack = Stack(model, volume, cache, progress)
+    stack.solve()
+    return stack
+
+
+@dataclass(eq=False)
+class Stack:
+    """A volume whose slices lie across axis 0.
+
+    Attributes:
+        volume: The 3D problem. Its guesses are not used.
+        solved: Each solved slice's patches.
+        reach: For each filled slice, how many slices it lies from the strokes that it was filled from.
+    """
+
+    model: Model
+    volume: Problem
+    cache: Cache | None
+    progress: Callable[[float], None]
+    solved: dict[int, dict[int, Patch]] = field(default_factory=dict)
+    reach: dict[int, int] = field(default_factory=dict)
+    _guesses: dict[int, dict[int, Guess]] = field(default_factory=dict)
+
+    def solve(self) -> None:
+        painted, keys = self._survey()
+        for k in keys:
+            self._solve_slice(k)
+        fronts = [_Front(self, group, painted, keys) for group in self.model.groups]
+        distance = 0
+        while any(front.edges for front in fronts):
+            distance += 1
+            due = [advance for front in fronts for advance in front.advance().items()]
+            for k, guesses in due:
+                self._guesses.setdefault(k, {}).update(guesses)
+                self.reach[k] = distance
+            for k in dict(due):
+                self._solve_slice(k)
+        for k in painted.keys() - self.solved.keys():
+            self._solve_slice(k)
+
+    def labels_of(self, k: int) -> np.ndarray:
+        return paint_labels(np.zeros_like(self.volume.strokes[k]), self.solved[k])
+
+    def _solve_slice(self, k: int) -> None:
+        volume = self.volume
+        volume.on_step()
+        problem = replace(
+            volume,
+            image=volume.image[k],
+            strokes=volume.strokes[k],
+            spacing=volume.spacing[1:],
+            initial=None if volume.initial is None else volume.initial[k],
+            guesses=dict(self._guesses.get(k, {})),
+        )
+        self.solved[k] = self.model.solve(problem) if self.cache is None else self.cache.solve(self.model, problem, k)
+        self.progress(len(self.solved) / len(volume.image))
+
+    def _survey(self) -> tuple[dict[int, set[int]], list[int]]:
+        """The objects that are painted on each slice, and the key slices, which stand on their own strokes."""
+        objects = {label for group in self.model.groups for label in group}
+        kinds, amounts, painted, outlined = {}, {}, {}, set()
+        for k, strokes in enumerate(self.volume.strokes):
+            values = strokes[strokes != 0]
+            kinds[k], amounts[k] = set(values.tolist()), values.size
+            if self.volume.initial is not None and self.volume.initial[k].any():
+                painted[k] = objects
+                outlined.add(k)
+            elif kinds[k] & objects:
+                painted[k] = kinds[k] & objects
+        many = min(max(len(kinds[k]) for k in painted), 3)
+        much = TOUCH_UP * max(amounts[k] for k in painted)
+        return painted, [k for k in painted if k in outlined or len(kinds[k]) >= max(many, 2) or amounts[k] >= much]
+
+
+class _Front:
+    """Carries one group of objects from the key slices that hold it to their neighbours, a slice at a time."""
+
+    def __init__(self, stack: Stack, group: tuple[int, ...], painted: Mapping[int, set[int]], keys: list[int]) -> None:
+        self.stack, self.group, self.painted, self.keys = stack, group, painted, keys
+        self.done = {k for k in keys if painted[k] & set(group)}
+        self.edges = {(k, step) for k in self.done for step in (-1, 1)}
+
+    def advance(self) -> dict[int, dict[int, Guess]]:
+        """The guesses for the next slice of every edge that goes on."""
+        due: dict[int, dict[int, Guess]] = {}
+        edges, self.edges = self.edges, set()
+        for last, step in sorted(edges):
+            k = last + step
+            if 0 <= k < len(self.stack.volume.image) and k not in self.done and (guesses := self._guess(k, step)):
+                due[k] = guesses
+                self.edges.add((k, step))
+        self.done.update(due)
+        return due
+
+    def _guess(self, k: int, step: int) -> dict[int, Guess]:
+        volume, spacing = self.stack.volume, self.stack.volume.spacing[1:]
+        ahead = min((other for other in self.done if (other - k) * step > 0), key=lambda n: abs(n - k), default=None)
+        if ahead is None and k in self.keys:
+            return {}  # The user painted this slice and left the group out.
+        sources = {k - step: 1.0} if ahead is None else {k - step: 1.0, ahead: 1 / abs(ahead - k)}
+        neighbours = [fill.Neighbour(volume.image[n], self.stack.labels_of(n), weight) for n, weight in sources.items()]
+        if k not in self.painted and fill.is_scrawl(volume.strokes[k] != 0, neighbours[0].labels != 0, spacing):
+            return {}
+        guesses = fill.guess_group(self.group, neighbours, spacing)
+        if guesses and not self.painted.get(k, set()) & set(self.group):
+            needed = fill.SUPPORT if ahead is None else BETWEEN
+            if fill.support(volume.image[k], next(iter(guesses.values())), spacing) < needed:
+                return {}
+        return guesses
+
+
+BETWEEN = 0.02
+
+
+def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:
+    """Write each patch's label where its level set is negative."""
+    for label, patch in patches.items():
+        labels[patch.box][patch.level_set < 0] = label
+    return labels

@@ -1,0 +1,80 @@
+"""What a segmentation returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .model.problem import Patch
+from .model.slices import Mode
+from .solver.errors import InputError
+
+Pieces = Mapping[int | None, Mapping[int, Patch]]
+"""The patches of each solved slice, or under None those of the whole grid."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """How a run went.
+
+    Attributes:
+        converged: Whether every contour settled within `Parameters.max_steps`.
+        mode: "slices" or "3d", as resolved from "auto".
+        axis: The array axis across the slices. A 2D image counts as one slice.
+        uncertainty: From 0 to 1 for each slice. Slices without strokes of their own score above 0.5, empty ones 0.
+    """
+
+    converged: bool
+    mode: Mode
+    axis: int
+    uncertainty: np.ndarray
+
+    @property
+    def least_sure_slices(self) -> tuple[int, ...]:
+        """The slices that hold part of the result, least sure first: where to look and paint next."""
+        return tuple(int(k) for k in np.argsort(-self.uncertainty, kind="stable") if self.uncertainty[k] > 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Segmentation(Outcome):
+    """One object.
+
+    Attributes:
+        mask: True inside.
+        level_set: float32 and negative inside. It crosses zero at the border and is constant away from it.
+    """
+
+    mask: np.ndarray
+    level_set: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Labelling(Outcome):
+    """Several objects that do not overlap.
+
+    Attributes:
+        labels: Each object's stroke value, and 0 elsewhere.
+        objects: The values that were segmented.
+    """
+
+    labels: np.ndarray
+    objects: tuple[int, ...]
+    _pieces: Pieces = field(repr=False)
+    _height: float = field(repr=False)
+
+    def level_set(self, label: int) -> np.ndarray:
+        """One object's level set on the whole grid: float32, and negative exactly where `labels == label`."""
+        if label not in self.objects:
+            raise InputError(f"There is no object {label!r}. Choose one of {list(self.objects)}.")
+        level_set = np.full(self.labels.shape, self._height, np.float32)
+        for k, patches in self._pieces.items():
+            if label in patches:
+                plane_of(level_set, self.axis, k)[patches[label].box] = patches[label].level_set
+        return level_set
+
+
+def plane_of(array: np.ndarray, axis: int, k: int | None) -> np.ndarray:
+    """A view of the part of `array` that the piece `k` covers."""
+    return array if k is None or array.ndim == 2 else array[(slice(None),) * axis + (k,)]

@@ -1,0 +1,140 @@
+"""One run of a model on checked input: slices or 3D, then labels, uncertainty and warnings."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from .model.cache import Cache
+from .model.flow import barrier_height
+from .model.problem import Model, Problem
+from .model.slices import Mode
+from .model.stack import paint_labels, solve_stack
+from .parameters import Parameters
+from .results import Labelling, Pieces, plane_of
+from .solver.errors import Cancelled, InputError, SegmentationWarning
+
+
+@dataclasses.dataclass(frozen=True)
+class Watch:
+    """A caller's hooks into a run."""
+
+    on_progress: Callable[[float], None] | None = None
+    cancel: Callable[[], bool] | None = None
+    on_warning: Callable[[str], None] | None = None
+
+    def check(self) -> None:
+        if self.cancel is not None and self.cancel():
+            raise Cancelled("The run was cancelled.")
+
+    def progress(self, share: float) -> None:
+        if self.on_progress is not None:
+            self.on_progress(share)
+
+    def warn(self, message: str) -> None:
+        if self.on_warning is None:
+            warnings.warn(message, SegmentationWarning, stacklevel=5)
+        else:
+            self.on_warning(message)
+
+
+def as_parameters(parameters: Parameters | None) -> Parameters:
+    if parameters is not None and not isinstance(parameters, Parameters):
+        raise InputError(f"parameters is {parameters!r}. Give a clsm.Parameters, as in Parameters(smoothness=2).")
+    return parameters or Parameters()
+
+
+def run(model: Model, problem: Problem, mode: Mode, axis: int, watch: Watch, cache: Cache | None) -> Labelling:
+    """Solve `problem`, a 2D image or a volume."""
+    if cache is not None and not isinstance(cache, Cache):
+        raise InputError(f"cache is {cache!r}. Give a clsm.Cache() or None.")
+    watch.check()
+    if cache is not None:
+        cache.begin_run()
+    if mode == "slices" and problem.image.ndim == 3:
+        stack = solve_stack(model, dataclasses.replace(problem, on_step=watch.check), axis, cache, watch.progress)
+        pieces: Pieces = {k: stack.solved[k] for k in sorted(stack.solved)}
+        reach = stack.reach
+        spacing = stack.volume.spacing[1:]
+    else:
+        problem = dataclasses.replace(problem, on_step=_creeping(watch))
+        pieces = {None: model.solve(problem) if cache is None else cache.solve(model, problem, None)}
+        reach = _reach(problem, axis)
+        spacing = problem.spacing
+    objects = model.labels
+    pieces = {k: {label: patches[label] for label in objects if label in patches} for k, patches in pieces.items()}
+    labels = np.zeros(problem.image.shape, np.min_scalar_type(max(objects)))
+    for k, patches in pieces.items():
+        paint_labels(plane_of(labels, axis, k), patches)
+    result = Labelling(
+        labels=labels,
+        objects=objects,
+        converged=all(patch.converged for patches in pieces.values() for patch in patches.values()),
+        mode=mode,
+        axis=axis,
+        uncertainty=_uncertainty(pieces, reach, labels.shape, axis),
+        _pieces=pieces,
+        _height=barrier_height(spacing, forced=problem.parameters.model == "region"),
+    )
+    _warn(result, problem.parameters, watch)
+    watch.progress(1.0)
+    return result
+
+
+def _creeping(watch: Watch) -> Callable[[], None]:
+    """Progress for a solve whose number of steps is not known: each step covers a share of what is left."""
+    left = 1.0
+
+    def on_step() -> None:
+        nonlocal left
+        watch.check()
+        left *= 0.9
+        watch.progress(1 - left)
+
+    return on_step
+
+
+def _reach(problem: Problem, axis: int) -> dict[int, int]:
+    """How far each slice of a 3D run lies from a painted one."""
+    if problem.image.ndim == 2:
+        return {}
+    others = tuple(other for other in range(3) if other != axis)
+    painted = problem.strokes.any(axis=others)
+    if problem.initial is not None:
+        painted |= problem.initial.any(axis=others)
+    return dict(enumerate(np.abs(np.arange(len(painted))[:, None] - np.flatnonzero(painted)).min(axis=1).tolist()))
+
+
+def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], axis: int) -> np.ndarray:
+    """Half the share of each slice's border that follows no edge, and more the farther the slice is from strokes."""
+    border, weak = np.zeros((2, shape[axis] if len(shape) == 3 else 1))
+    for k, patches in pieces.items():
+        for patch in patches.values():
+            if len(patch.box) == 3:
+                border[patch.box[axis]] += patch.border[axis]
+                weak[patch.box[axis]] += patch.weak[axis]
+            else:
+                border[k or 0] += patch.border[0].sum()
+                weak[k or 0] += patch.weak[0].sum()
+    doubt = weak / np.maximum(border, 1)
+    distance = np.array([reach.get(k, 0) for k in range(len(border))])
+    return np.where(border > 0, np.where(distance > 0, 1 - (1 - doubt / 2) / (1 + distance), doubt / 2), 0.0)
+
+
+def _warn(result: Labelling, parameters: Parameters, watch: Watch) -> None:
+    if not result.converged:
+        watch.warn(
+            f"The contour was still moving after {parameters.max_steps} steps. "
+            "Raise max_steps, or add strokes where the border has no edge to rest on."
+        )
+    if result.least_sure_slices:
+        return
+    if result.labels.any():
+        watch.warn("The object fills the whole image, as nothing sets it apart. Paint an outside stroke.")
+    else:
+        watch.warn(
+            "The contour shrank to nothing. Paint an inside stroke, or draw the contour around the object's edges."
+        )

@@ -1,0 +1,123 @@
+"""The public functions that segment any object from strokes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .model.cache import Cache
+from .model.objects import Objects
+from .model.problem import Problem
+from .model.slices import choose_mode_and_axis
+from .parameters import Parameters
+from .results import Labelling, Segmentation
+from .run import Watch, as_parameters, run
+from .solver.errors import InputError
+from .validation import as_image, as_mask, as_spacing, as_strokes, check_no_overlap
+
+
+def segment(
+    image: ArrayLike,
+    inside: ArrayLike | None,
+    outside: ArrayLike | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    initial: ArrayLike | None = None,
+    mode: str = "auto",
+    parameters: Parameters | None = None,
+    axis: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    on_warning: Callable[[str], None] | None = None,
+    cache: Cache | None = None,
+) -> Segmentation:
+    """Find one object that holds every `inside` voxel and no `outside` voxel.
+
+    Args:
+        image: Grey levels, [k, j, i] or [j, i], on any intensity scale.
+        inside: A mask of the strokes that must end up inside. It may be None or empty if `initial` is given.
+        outside: A mask of the strokes that must end up outside.
+        spacing: The voxel size in mm, in the order of the array's axes. The default is 1 mm.
+        initial: A mask of the region within an initial contour. It binds nothing and need not agree with the strokes.
+        mode: "slices" solves each slice in 2D and fills unpainted ones from their neighbours. "3d" solves the volume as
+            a whole. "auto" takes slices if they lie more than two pixel widths apart.
+        parameters: The model's settings.
+        axis: The array axis across the slices. None takes the coarse axis, or else the one that was painted across.
+        progress: Called with the share of the work done, from 0 to 1.
+        cancel: Called now and then. If it returns true, the run raises `Cancelled`.
+        on_warning: Called with the text of a warning, in place of raising a `SegmentationWarning`.
+        cache: Keeps solved slices for the next run.
+
+    Raises:
+        InputError: The input cannot be used. The message names the cause and the remedy.
+    """
+    image = as_image(image)
+    sizes = as_spacing(spacing, image.ndim)
+    inside, outside = as_mask(inside, image.shape, "inside"), as_mask(outside, image.shape, "outside")
+    contour = None if initial is None else as_mask(initial, image.shape, "initial")
+    check_no_overlap(inside, outside)
+    known = inside if contour is None else inside | contour
+    if not known.any():
+        raise InputError("There are no inside strokes. Paint at least one, or give an initial contour.")
+    strokes = outside.astype(np.uint8, order="C")
+    strokes *= 2
+    strokes += inside
+    problem = Problem(image, strokes, sizes, as_parameters(parameters), contour)
+    chosen = choose_mode_and_axis(mode, axis, sizes, known)
+    result = run(Objects((1,)), problem, *chosen, Watch(progress, cancel, on_warning), cache)
+    return Segmentation(
+        mask=result.labels.view(bool),
+        level_set=result.level_set(1),
+        converged=result.converged,
+        mode=result.mode,
+        axis=result.axis,
+        uncertainty=result.uncertainty,
+    )
+
+
+def segment_labels(
+    image: ArrayLike,
+    strokes: ArrayLike,
+    *,
+    outside: int | Iterable[int] = (),
+    spacing: ArrayLike | None = None,
+    mode: str = "auto",
+    parameters: Parameters | None = None,
+    axis: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    on_warning: Callable[[str], None] | None = None,
+    cache: Cache | None = None,
+) -> Labelling:
+    """Find several objects that never overlap. Each one's strokes are outside for the others.
+
+    Args:
+        strokes: A label map on the image's grid, 0 where nothing is painted. Each value is an object.
+        outside: The values that mark background and make no object.
+
+    The other arguments are those of `segment`.
+    """
+    image = as_image(image)
+    sizes = as_spacing(spacing, image.ndim)
+    strokes = as_strokes(strokes, image.shape)
+    painted = strokes != 0
+    model = Objects(object_labels(strokes[painted], outside))
+    problem = Problem(image, strokes, sizes, as_parameters(parameters))
+    chosen = choose_mode_and_axis(mode, axis, sizes, painted)
+    return run(model, problem, *chosen, Watch(progress, cancel, on_warning), cache)
+
+
+def object_labels(values: np.ndarray, outside: int | Iterable[int]) -> tuple[int, ...]:
+    """The stroke values that make objects."""
+    background = list(outside) if isinstance(outside, Iterable) else [outside]
+    if not all(isinstance(value, numbers.Real) for value in background):
+        raise InputError(f"outside is {outside!r}. Give the stroke values that mark background, as in outside=[4].")
+    labels = tuple(value for value in np.unique(values).tolist() if value != 0 and value not in background)
+    if not labels:
+        raise InputError(
+            "There are no inside strokes. Paint at least one, with a value that is not named in `outside`."
+        )
+    return labels
