@@ -50,11 +50,13 @@ def load(path):
     return SimpleITK.GetArrayFromImage(image), matrix
 
 
-def save_segments(path, labels, names, matrix=MATRIX):
+def save_segments(path, labels, names, matrix=MATRIX, roles=None):
     """A .seg.nrrd with one layer. `names` maps label values to names."""
     fields = {}
     for index, (value, name) in enumerate(names.items()):
         own = {"ID": f"id{value}", "Name": name, "LabelValue": str(value), "Layer": "0", "Color": "0.2 0.4 0.6"}
+        if roles and value in roles:
+            own["Tags"] = f"CLSM.Role.v1:{roles[value]}|"
         fields |= {f"Segment{index}_{key}": text for key, text in own.items()}
     return save(path, labels, matrix, **fields)
 

@@ -33,15 +33,18 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"clsm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    def command(name: str, usage: str, summary: str) -> argparse.ArgumentParser:
+        usage = f"clsm {name} {usage}"
+        return commands.add_parser(name, usage=usage, help=summary, description=summary, allow_abbrev=False)
 
-    demo = command("demo", "Segment a generated heart, and write the files and a picture.")
+    demo = command("demo", "[-o FOLDER]", "Segment a generated heart, and write the files and a picture.")
     demo.add_argument(
         "-o", "--output", type=Path, default=Path("clsm-demo"), metavar="FOLDER", help="default: clsm-demo"
     )
 
-    segment = command("segment", "Segment an image from its strokes, and print the volumes.")
+    segment = command(
+        "segment", "IMAGE STROKES -o OUT [flags]", "Segment an image from its strokes, and print the volumes."
+    )
     segment.add_argument("image", type=Path, metavar="IMAGE", help=f"{_IMAGE_FORMATS}; PNG or TIFF in 2D")
     segment.add_argument("strokes", type=Path, metavar="STROKES", help="a label map, a .seg.nrrd or a coloured picture")
     _add_output(segment, "OUT", "the labels, on the image's grid: .seg.nrrd, .nrrd, .nii.gz, .nii, .mha, .png or .tif")
@@ -50,7 +53,11 @@ def build_parser() -> argparse.ArgumentParser:
     segment.add_argument("--frame", type=int, metavar="N", help="the frame to segment in a cine, counted from 0")
     _add_shared(segment, single_frames=True, cines=False)
 
-    cine = command("cine", "Follow a heart or another object through a cine, and measure the ejection fraction.")
+    cine = command(
+        "cine",
+        "CINE STROKES... --frame N -o OUT [flags]",
+        "Follow a heart or another object through a cine, and measure the ejection fraction.",
+    )
     cine.add_argument("image", type=Path, metavar="CINE", help=_IMAGE_FORMATS)
     cine.add_argument("strokes", type=Path, nargs="+", metavar="STROKES", help="a file for each painted frame")
     _add_output(cine, "OUT", "the labels (.seq.nrrd, .nii.gz, .nii or .mha) with the measures beside them, or a folder")
@@ -59,7 +66,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_shared(cine, single_frames=False, cines=True)
 
-    batch = command("batch", "Run a CSV list of cases, and write one table of measures. Run it again to resume.")
+    batch = command(
+        "batch",
+        "CASES -o FOLDER [flags]",
+        "Run a CSV list of cases, and write one table of measures. Run it again to resume.",
+    )
     batch.add_argument(
         "cases",
         type=Path,

@@ -111,7 +111,7 @@ def load_case(
         image = replace(image, voxels=image.voxels[chosen : chosen + 1])
         strokes = [replace(stroke, frame=0) for stroke in strokes if stroke.frame == chosen]
 
-    choices = settings.choices if cine else replace(settings.choices, heart=bool(settings.choices.heart))
+    choices = settings.choices
     start: list[Stroke] = []
     if settings.initial is not None and os.path.exists(settings.initial) and not matching(strokes, settings.initial):
         files.append(read_strokes(Path(settings.initial), settings.reading))
@@ -120,7 +120,7 @@ def load_case(
             raise InputError(f"The initial contour in {settings.initial} is empty or misses the image. Check the file.")
     elif settings.initial is not None:
         choices = replace(choices, initial=(settings.initial,))
-    roles = assign_roles(strokes, choices, has_initial=bool(start))
+    roles = assign_roles(strokes, choices, has_initial=bool(start), prefer_heart=cine)
     start += roles.initial
 
     notes = [note for volume in (image, *files) for note in volume.notes]

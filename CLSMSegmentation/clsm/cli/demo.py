@@ -20,7 +20,9 @@ from .solve import solve
 
 
 def run(arguments: argparse.Namespace) -> int:
-    paths = [arguments.output / name for name in ("image.nrrd", "strokes.seg.nrrd", "heart.seg.nrrd", "overlay.png")]
+    # Names that will not replace the user's own files.
+    endings = (".nrrd", "-strokes.seg.nrrd", "-heart.seg.nrrd", "-overlay.png")
+    paths = [arguments.output / f"phantom{ending}" for ending in endings]
     check_outputs(paths, ())
     heart = heart_phantom()
     grid = Grid(heart.image.shape, affine(np.diag(heart.spacing[::-1]), (0, 0, 0)))

@@ -89,7 +89,7 @@ def as_text(record: Record) -> str:
         lines.append(f"{entry['label']:>2} {entry['name']:<{width}} {values or ' empty'}")
     if slices := record.get("least_sure_slices"):
         lines.append(
-            f"Least sure slices along {record['axis']}, counted from 0: {', '.join(map(str, slices))}. "
+            f"Least sure slices along {record['axis']}, counted from 0: {', '.join(map(str, slices[:3]))}. "
             "Look at these first."
         )
     return "\n".join(lines)

@@ -16,6 +16,15 @@ from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTR
 from ..validation import check_no_overlap
 
 _INITIAL = -1
+_FLAGS = {
+    "inside": "inside",
+    "outside": "outside",
+    "initial": "initial",
+    "rightVentricle": "rv",
+    "myocardium": "myocardium",
+    "leftVentricle": "lv",
+}
+"""The flag for each role that the Slicer module saves with a segment. Its others are "object" and "unused"."""
 _KNOWN_NAMES = {
     RIGHT_VENTRICLE: ("rv", "right ventricle", "right ventricular"),
     MYOCARDIUM: ("myo", "myocardium", "wall", "lv myo", "lv myocardium", "lv wall", "left ventricular myocardium"),
@@ -30,7 +39,7 @@ _FILLER = {"stroke", "strokes", "seed", "seeds", "scribble", "cavity", "blood", 
 class Choices:
     """The user's flags, each a list of segment names or label values. `heart` is None if the strokes are to decide."""
 
-    heart: bool | None = False
+    heart: bool | None = None
     inside: tuple[str, ...] = ()
     outside: tuple[str, ...] = ()
     initial: tuple[str, ...] = ()
@@ -72,30 +81,36 @@ def mask_of(strokes: Sequence[Stroke], shape: tuple[int, ...]) -> np.ndarray:
     return mask
 
 
-def assign_roles(strokes: Sequence[Stroke], choices: Choices, *, has_initial: bool = False) -> Roles:
-    """`has_initial` says that an initial contour comes from another file."""
+def assign_roles(
+    strokes: Sequence[Stroke], choices: Choices, *, has_initial: bool = False, prefer_heart: bool = False
+) -> Roles:
+    """The flags decide; without any, the roles saved by the Slicer module; without those, the strokes' names.
+
+    Args:
+        has_initial: An initial contour comes from another file.
+        prefer_heart: Without flags, strokes that could be a heart's are.
+    """
     painted = [stroke for stroke in strokes if _is_painted(stroke)]
     if not painted and not has_initial:
         raise InputError("There are no strokes: the strokes file is empty. Paint inside the object and around it.")
-    flags = {
-        flag: _select(strokes, getattr(choices, flag), flag)
-        for flag in ("inside", "outside", "initial", "rv", "myocardium", "lv")
-    }
-    if twice := [
-        stroke for stroke, count in Counter(s for chosen in flags.values() for s in chosen).items() if count > 1
-    ]:
+    flags = {flag: _select(strokes, getattr(choices, flag), flag) for flag in _FLAGS.values()}
+    named = Counter(stroke for chosen in flags.values() for stroke in chosen)
+    if twice := [stroke for stroke, count in named.items() if count > 1]:
         raise InputError(f"{twice[0].name!r} is given two roles. Name it in one flag only.")
-    free = [stroke for stroke in painted if not any(stroke in chosen for chosen in flags.values())]
-    if not choices.initial and not has_initial:
+    free = [stroke for stroke in painted if stroke not in named]
+    if not named and choices.heart is not False and any(stroke.role for stroke in painted):
+        flags = {flag: [stroke for stroke in painted if stroke.role == role] for role, flag in _FLAGS.items()}
+        free = [stroke for stroke in painted if stroke.role == "object" or (not stroke.role and _meaning(stroke))]
+    if not flags["initial"] and not has_initial:
         flags["initial"] = [stroke for stroke in free if stroke.named and _meaning(stroke) == _INITIAL]
         free = [stroke for stroke in free if stroke not in flags["initial"]]
-
-    heart = choices.heart or bool(choices.rv or choices.myocardium or choices.lv)
-    if choices.heart is None and not choices.inside and not choices.outside:
-        heart = heart or all(_meaning(stroke) in (*HEART, OUTSIDE) for stroke in painted)
     has_initial = has_initial or bool(flags["initial"])
-    if heart and (choices.inside or has_initial):
-        raise InputError("A heart takes neither --inside nor an initial contour. Use --lv, --rv and --myocardium.")
+
+    heart = bool(choices.heart or flags["rv"] or flags["myocardium"] or flags["lv"])
+    if prefer_heart and choices.heart is None and not named and not flags["inside"]:
+        heart = heart or all(_meaning(stroke) in (*HEART, OUTSIDE) and not stroke.role for stroke in free)
+    if heart and (flags["inside"] or has_initial):
+        raise InputError("A heart takes no inside strokes or initial contour. Use --lv, --rv and --myocardium.")
     objects, outside, labels = _heart(flags, free) if heart else _objects(flags, free, choices, has_initial)
     if has_initial and len(objects) > 1:
         raise InputError("An initial contour starts one object, but there are several. Pick one with --inside.")
@@ -138,17 +153,17 @@ def _heart(flags: dict[str, list[Stroke]], free: list[Stroke]) -> Assignment:
 def _objects(flags: dict[str, list[Stroke]], free: list[Stroke], choices: Choices, has_initial: bool) -> Assignment:
     outside = flags["outside"] + [stroke for stroke in free if stroke.named and _meaning(stroke) == OUTSIDE]
     free = [stroke for stroke in free if stroke not in outside]
-    if inside := flags["inside"]:
-        name = " + ".join(dict.fromkeys(stroke.name for stroke in inside))
-        one = inside[0].structure
-        objects = {1: one if name == one.name else Structure(name, one.colour)}
-        labels = dict.fromkeys(inside, 1)
-        outside += [] if choices.outside else free
-    elif free:
-        objects, labels = _one_object_each(free)
-    else:
-        objects = {1: Structure("Object", contrast_colour(1))} if has_initial else {}
-        labels = {}
+    inside = flags["inside"]
+    if choices.inside:
+        outside, free = outside if choices.outside else outside + free, []
+    objects, labels = _one_object_each(inside[:1] + free)
+    if inside:
+        label = labels[inside[0]] if free else 1
+        name, first = " + ".join(dict.fromkeys(stroke.name for stroke in inside)), inside[0].structure
+        objects = {**(objects if free else {}), label: first if name == first.name else Structure(name, first.colour)}
+        labels |= dict.fromkeys(inside, label)
+    elif has_initial and not objects:
+        objects = {1: Structure("Object", contrast_colour(1))}
     outside_label = min(set(range(1, len(objects) + 2)) - set(objects))
     return objects, outside_label, labels | dict.fromkeys(outside, outside_label)
 

@@ -22,6 +22,7 @@ _SPATIAL_KINDS = ("domain", "space", "???", "none")
 _FRAME_KINDS = (*_SPATIAL_KINDS, "list", "time", "vector")
 _MM_PER_UNIT = {"m": 1000.0, "cm": 10.0, "um": 0.001, "µm": 0.001, "micron": 0.001, "microns": 0.001}
 _MAX_HEADER_LINE = 1 << 24
+_ROLE_TAG = "CLSM.Role.v1"
 
 
 def read(path: Path) -> Volume:
@@ -96,7 +97,7 @@ def _segments(header: Header) -> Iterator[Segment]:
         structure = Structure(name, (red, green, blue), tags.get("TerminologyEntry", Structure.terminology))
         # Before segments could share a layer, each had its own and no label value.
         value = int(fields["LabelValue"]) if "LabelValue" in fields else None
-        yield Segment(structure, value, int(fields.get("Layer", index)), fields.get("ID", ""))
+        yield Segment(structure, value, int(fields.get("Layer", index)), fields.get("ID", ""), tags.get(_ROLE_TAG, ""))
 
 
 def _unescape(text: str) -> str:

@@ -30,6 +30,7 @@ class Stroke:
     structure: Structure
     value: int
     identifier: str
+    role: str
     named: bool
     frame: int
     voxels: np.ndarray
@@ -86,7 +87,16 @@ def place_strokes(strokes: Volume, image: Grid) -> list[Stroke]:
             lost = 0.0 if not values else max(missed[value] for value in values) if indices.size else 1.0
             number, frame = segment.value or layer + 1, 0 if strokes.segments else layer
             placed.append(
-                Stroke(segment.structure, number, segment.identifier, bool(strokes.segments), frame, indices, lost)
+                Stroke(
+                    segment.structure,
+                    number,
+                    segment.identifier,
+                    segment.role,
+                    bool(strokes.segments),
+                    frame,
+                    indices,
+                    lost,
+                )
             )
     return placed
 

@@ -31,8 +31,8 @@ def overlay(
     """Up to twelve slices across `axis`, cropped to the result. Strokes whose value has no name are outside strokes."""
     image, labels, strokes = (np.moveaxis(array, axis, 0) for array in (image, labels, strokes))
     pixel = np.delete(spacing, axis)
-    boxes = ndimage.find_objects(((labels > 0) | (strokes > 0)).view(np.uint8))
-    depth, *sides = boxes[0] if boxes else [slice(0, size) for size in image.shape]
+    depth, *_ = _box((labels > 0) | (strokes > 0))
+    _, *sides = _box(labels > 0)
     crop = tuple(
         slice(max(side.start - margin, 0), side.stop + margin)
         for side, margin in zip(sides, np.ceil(_MARGIN / pixel).astype(int), strict=True)
@@ -52,10 +52,12 @@ def overlay(
         axes.imshow(image[index][crop], cmap="gray", vmin=low, vmax=high, interpolation="bilinear")
         painted = strokes[index][crop]
         paint = np.zeros((*painted.shape, 4))
+        plane = labels[index][crop]
+        for value in np.unique(plane[plane > 0]).tolist():
+            paint[plane == value] = to_rgba(contrast_colour(value), 0.2)
         for value in np.unique(painted[painted > 0]).tolist():
             paint[painted == value] = to_rgba(contrast_colour(value) if value in names else OUTSIDE_STROKES.colour, 0.6)
         axes.imshow(paint, interpolation="nearest", aspect=pixel[0] / pixel[1])
-        plane = labels[index][crop]
         for value in np.unique(plane[plane > 0]).tolist() if min(plane.shape) > 1 else ():
             if not (plane == value).all():
                 axes.contour(plane == value, [0.5], colors=[contrast_colour(value)], linewidths=1.1)
@@ -65,6 +67,11 @@ def overlay(
         entries.append(("Outside strokes", OUTSIDE_STROKES.colour))
     _legend(figure, entries, labelcolor="white")
     return _png(figure)
+
+
+def _box(mask: np.ndarray) -> tuple[slice, ...]:
+    boxes = ndimage.find_objects(mask.view(np.uint8))
+    return boxes[0] if boxes else tuple(slice(0, size) for size in mask.shape)
 
 
 def volume_curves(curves: Mapping[int, np.ndarray], names: Mapping[int, str], cycles: Mapping[int, Cycle]) -> bytes:

@@ -47,12 +47,16 @@ class Grid:
 
 @dataclass(frozen=True)
 class Segment:
-    """The voxels of one value in one layer. A value of None stands for all that are not 0."""
+    """The voxels of one value in one layer. A value of None stands for all that are not 0.
+
+    `role` is the one that the Slicer module saved with the segment, if any.
+    """
 
     structure: Structure
     value: int | None
     layer: int = 0
     identifier: str = ""
+    role: str = ""
 
 
 @dataclass(frozen=True, eq=False)
