@@ -16,13 +16,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .system import WIDTH
 
 _BITS = ir.IntType(WIDTH)
 _MASK = ir.VectorType(ir.IntType(1), WIDTH)
 _INT = ir.IntType(32)
+
+intrinsic: Callable[[Callable[..., Any]], Any] = _intrinsic  # Callers omit the first argument.
 
 
 class Lanes(types.Type):

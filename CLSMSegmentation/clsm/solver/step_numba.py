@@ -259,7 +259,7 @@ def collect(awake: np.ndarray, chunks: np.ndarray) -> int:
 def band_steps(
     s: System, chunks: np.ndarray, count: int, awake: np.ndarray, scheme: Scheme, rules: Rules, first: int, last: int
 ) -> tuple[int, int, bool]:
-    """The loop of `settling._Run.band_steps` in one call. Returns the steps done, the chunks awake and whether it settled."""
+    """The loop of `settling._Run.band_steps` in one call. Returns steps done, chunks awake, and if it settled."""
     if first == 0:
         assemble(s, chunks[:count], scheme)
         wake_unbalanced(s, chunks[:count], awake)
