@@ -155,7 +155,7 @@ class _BoundSignal:
 
 
 def _property(native, name):
-    if isinstance(native, QtCore.QObject):
+    if isinstance(native, QtCore.QObject) and name != "singleShot":  # PythonQt keeps that name for the static method.
         meta = native.metaObject()
         index = meta.indexOfProperty("objectName" if name == "name" else name)
         if index >= 0:

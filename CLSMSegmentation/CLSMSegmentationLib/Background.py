@@ -1,0 +1,85 @@
+"""Runs one piece of work at a time in a worker thread, and reports to the main thread."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent import futures
+from dataclasses import dataclass, field
+from typing import Any
+
+import qt
+
+# Slicer's idle event loop keeps the GIL, so the worker advances only while the main thread waits in Python.
+# A timer that waits most of the time gives it nearly a whole core, and delays input by no more than this.
+_WAIT_SECONDS = 0.015
+
+# One thread for all runners: work that a reloaded module left behind ends before the next begins.
+_worker = futures.ThreadPoolExecutor(max_workers=1, thread_name_prefix="CLSMSegmentation")
+
+Work = Callable[[Callable[[float], None], Callable[[], bool]], Any]
+"""Takes the `progress` and `cancel` functions of `clsm`. It must not touch the scene, Qt or the log."""
+
+
+@dataclass
+class _Run:
+    onDone: Callable[[futures.Future], None]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    progress: float = 0.0
+
+    def report(self, share: float) -> None:
+        self.progress = share
+
+
+class Runner:
+    """New work supersedes the running one, whose result is dropped."""
+
+    def __init__(self, onProgress: Callable[[float], None]) -> None:
+        self._onProgress = onProgress
+        self._current: tuple[_Run, futures.Future] | None = None
+        self._unfinished: list[futures.Future] = []
+        self._timer = qt.QTimer()
+        self._timer.interval = 1
+        self._timer.connect("timeout()", self._poll)
+
+    @property
+    def isBusy(self) -> bool:
+        return self._current is not None
+
+    def start(self, work: Work, onDone: Callable[[futures.Future], None]) -> None:
+        self.cancel()
+        run = _Run(onDone)
+        self._current = run, self.prepare(lambda: work(run.report, run.cancelled.is_set))
+
+    def prepare(self, work: Callable[[], Any]) -> futures.Future:
+        """Queue work that nobody waits for."""
+        self._unfinished.append(_worker.submit(work))
+        self._timer.start()
+        return self._unfinished[-1]
+
+    def cancel(self) -> None:
+        """Returns at once. The worker stops at its next check."""
+        if self._current:
+            (run, future), self._current = self._current, None
+            run.cancelled.set()
+            future.cancel()
+
+    def close(self) -> None:
+        self.cancel()
+        for future in self._unfinished:
+            future.cancel()
+        self._timer.stop()
+        self._timer.disconnect("timeout()", self._poll)
+
+    def _poll(self) -> None:
+        futures.wait(self._unfinished[-1:], _WAIT_SECONDS)
+        self._unfinished = [future for future in self._unfinished if not future.done()]
+        if not self._unfinished:
+            self._timer.stop()
+        if self._current:
+            run, future = self._current
+            if future.done():
+                self._current = None
+                run.onDone(future)
+            else:
+                self._onProgress(run.progress)

@@ -1,0 +1,64 @@
+"""Sets up the embedded Segment Editor for painting strokes."""
+
+from __future__ import annotations
+
+import slicer
+
+from .Roles import Role
+from .Strokes import Stroke
+
+_EFFECTS = ["Paint", "Draw", "Erase", "Scissors"]
+_SINGLETON_TAG = "CLSMSegmentation"
+_BRUSH_PERCENT = "1.5"  # Of the view's height. Slicer's default is wider than the heart's wall.
+
+
+class Painter:
+    def __init__(self, editor: slicer.qMRMLSegmentEditorWidget) -> None:
+        self._editor = editor
+        editor.setEffectNameOrder(_EFFECTS)
+        editor.setMRMLSegmentEditorNode(_editorNode())  # Before the scene, as the editor stores its choices at once.
+        editor.setMRMLScene(slicer.mrmlScene)
+
+    def enter(self) -> None:
+        self._editor.setMRMLSegmentEditorNode(_editorNode())
+        self._editor.installKeyboardShortcuts()
+
+    def exit(self) -> None:
+        self._editor.setActiveEffect(None)
+        self._editor.uninstallKeyboardShortcuts()
+        self._editor.removeViewObservations()
+
+    def close(self) -> None:
+        """After a reload the old editor lives on, and must not act on the new one's node."""
+        self._editor.setMRMLScene(None)
+        self._editor.setMRMLSegmentEditorNode(None)
+
+    def show(self, volume: slicer.vtkMRMLNode | None, node: slicer.vtkMRMLNode | None, strokes: list[Stroke]) -> None:
+        editor = self._editor
+        editor.enabled = volume is not None and node is not None
+        editor.setSegmentationNode(node)
+        if node and editor.sourceVolumeNode() is not volume:
+            editor.setSourceVolumeNode(volume)
+        # A new stroke replaces the one under it, but must not cut into a contour or a segment that is no stroke.
+        mayCut = not any(stroke.role in (Role.UNUSED, Role.INITIAL) for stroke in strokes)
+        editorNode = editor.mrmlSegmentEditorNode()
+        editorNode.SetOverwriteMode(editorNode.OverwriteAllSegments if mayCut else editorNode.OverwriteNone)
+
+    def begin(self, segmentID: str) -> None:
+        """Make ready for the first stroke. Views that cut the voxels at an angle would paint stripes."""
+        self._editor.rotateSliceViewsToSegmentation()
+        self._editor.setCurrentSegmentID(segmentID)
+        self._editor.mrmlSegmentEditorNode().SetAttribute("BrushRelativeDiameter", _BRUSH_PERCENT)
+        self._editor.setActiveEffectByName("Paint")
+
+    def saveStateForUndo(self) -> None:
+        self._editor.saveStateForUndo()
+
+
+def _editorNode() -> slicer.vtkMRMLSegmentEditorNode:
+    node = slicer.mrmlScene.GetSingletonNode(_SINGLETON_TAG, "vtkMRMLSegmentEditorNode")
+    if node is None:
+        node = slicer.vtkMRMLSegmentEditorNode()
+        node.SetSingletonTag(_SINGLETON_TAG)
+        node = slicer.mrmlScene.AddNode(node)
+    return node

@@ -1,0 +1,260 @@
+"""The panel. Its handlers write the settings, and `_update` alone shows them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import qt
+import slicer
+import vtk
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
+
+import clsm
+
+from . import NumbaInstaller, SampleHeart
+from .Cine import Cine
+from .Logic import CLSMSegmentationLogic
+from .OptionsForm import OptionsForm
+from .Painter import Painter
+from .Roles import Role
+from .RolesTable import RolesTable
+from .Session import Activity, Session
+from .Strokes import listStrokes
+
+_SELECTORS = {"volume": "volumeSelector", "strokes": "strokesSelector", "output": "outputSelector"}
+
+
+class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObservationMixin):
+    def __init__(self, parent: qt.QWidget | None = None, logic: CLSMSegmentationLogic | None = None) -> None:
+        slicer.util.VTKObservationMixin.__init__(self)
+        self.logic = logic or CLSMSegmentationLogic()
+        self.isEntered = self._isUpdating = self._isClosed = False
+        self._visitedSlices: tuple[bytes, int] = (b"", 0)
+        ScriptedLoadableModuleWidget.__init__(self, parent)  # Without a parent, this calls setup.
+
+    def setup(self) -> None:
+        ScriptedLoadableModuleWidget.setup(self)
+        form = slicer.util.loadUI(self.resourcePath("UI/CLSMSegmentation.ui"))
+        self.layout.addWidget(form)
+        ui = self.ui = slicer.util.childWidgetVariables(form)
+        self.session = Session(self.logic, self._update, self._showProgress)
+        self._painter = Painter(ui.editor)
+        self._roles = RolesTable(ui.rolesTable, self._onRoleChosen)
+        self._options = OptionsForm(ui, lambda: self.logic.settings)
+
+        for name, control in _SELECTORS.items():
+            selector = getattr(ui, control)
+            selector.setMRMLScene(slicer.mrmlScene)
+            selector.connect("currentNodeChanged(vtkMRMLNode*)", self._chooser(name))
+            selector.connect("nodeActivated(vtkMRMLNode*)", self._chooser(name))  # Between nodes of the same name.
+        ui.measuresView.setMRMLScene(slicer.mrmlScene)
+        ui.measuresView.horizontalHeader().setSectionResizeMode(qt.QHeaderView.ResizeToContents)
+        ui.measuresView.horizontalHeader().stretchLastSection = True
+        for button, action in {
+            "sampleButton": self._onSample,
+            "heartButton": lambda: self._onNewStrokes(heart=True),
+            "objectButton": lambda: self._onNewStrokes(heart=False),
+            "pinButton": self._onPin,
+            "leastSureButton": self._onLeastSure,
+            "applyButton": lambda: self._onApply(tracks=False),
+            "trackButton": lambda: self._onApply(tracks=True),
+            "cancelButton": self.session.cancel,
+            "chartButton": self._onChart,
+            "defaultsButton": lambda: self.logic.settings.restoreDefaults(),
+            "installButton": lambda: self._offerNumba(force=True),
+        }.items():
+            getattr(ui, button).connect("clicked()", action)
+
+        scene = slicer.mrmlScene
+        self.addObserver(scene, scene.StartCloseEvent, self._onSceneStartClose)
+        self.addObserver(scene, scene.EndCloseEvent, self._onSceneReady)
+        self.addObserver(scene, scene.EndImportEvent, self._onSceneReady)
+        self.addObserver(scene, scene.NodeAddedEvent, self._onNodeAdded)
+        self.addObserver(scene, scene.NodeAboutToBeRemovedEvent, self._onNodeAboutToBeRemoved)
+        if getattr(self.parent, "isEntered", True):  # Slicer does not enter a module again after a reload.
+            self.enter()
+
+    def enter(self) -> None:
+        self.isEntered = True
+        self._showBackend()
+        self._onSceneReady()
+
+    def exit(self) -> None:
+        self.isEntered = False
+        self.session.leave()
+        self._painter.exit()
+
+    def cleanup(self) -> None:
+        if self._isClosed:
+            return
+        self._isClosed = True
+        self.removeObservers()
+        self.exit()
+        self.session.close()
+        self._painter.close()
+
+    def _onSceneStartClose(self, *event: object) -> None:
+        self.session.reset()
+        self._painter.exit()
+
+    def _onSceneReady(self, *event: object) -> None:
+        if self.isEntered:
+            self._painter.enter()
+            settings = self.logic.settings
+            settings.volume = settings.volume or _volumeOnShow()
+            self.session.follow()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _onNodeAdded(self, scene: slicer.vtkMRMLScene, event: str, node: slicer.vtkMRMLNode) -> None:
+        if self.isEntered and not scene.IsImporting() and _isImage(node) and self.logic.settings.volume is None:
+            self.logic.settings.volume = node
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _onNodeAboutToBeRemoved(self, scene: slicer.vtkMRMLScene, event: str, node: slicer.vtkMRMLNode) -> None:
+        """A selector whose node is removed would move on to a neighbour, and Apply would write there."""
+        if self.isEntered and not scene.IsClosing():
+            for name, control in _SELECTORS.items():
+                if getattr(self.ui, control).currentNode() is node:
+                    self._isUpdating = True
+                    getattr(self.ui, control).setCurrentNode(None)
+                    self._isUpdating = False
+                if getattr(self.logic.settings, name) is node:
+                    setattr(self.logic.settings, name, None)
+
+    def _chooser(self, name: str) -> Callable[[slicer.vtkMRMLNode | None], None]:
+        def choose(node: slicer.vtkMRMLNode | None) -> None:
+            if self.isEntered and not self._isUpdating and not slicer.mrmlScene.IsBatchProcessing():
+                self._choose(name, node)
+
+        return choose
+
+    def _choose(self, name: str, node: slicer.vtkMRMLNode | None) -> None:
+        settings = self.logic.settings
+        if getattr(settings, name) is not node:
+            settings.output = None  # It holds the result of other inputs.
+            setattr(settings, name, node)
+            if name == "volume" and node:
+                slicer.util.setSliceViewerLayers(background=node)
+            self.session.refresh()
+
+    def _onSample(self) -> None:
+        with slicer.util.tryWithErrorDisplay(_("The sample could not be loaded."), waitCursor=True):
+            self._choose("volume", SampleHeart.loadSampleHeart())
+            self.session.refresh()
+
+    def _onNewStrokes(self, heart: bool) -> None:
+        self._offerNumba()
+        settings = self.logic.settings
+        try:
+            strokes = self.logic.createStrokes(settings.volume, heart)
+        except clsm.InputError as error:
+            self.ui.statusLabel.text = str(error)
+            return
+        if settings.strokes and settings.strokes.GetDisplayNode():
+            settings.strokes.GetDisplayNode().SetVisibility(False)
+        self._choose("strokes", strokes)
+        self.ui.paintSection.collapsed = False
+        self._painter.begin(strokes.GetSegmentation().GetNthSegmentID(0))
+        self.session.warmUp()
+
+    def _onRoleChosen(self, segmentID: str, role: Role) -> None:
+        self._painter.saveStateForUndo()  # Undo restores tags too, so a role is a step of its own.
+        self.logic.setRole(self.logic.settings.strokes, segmentID, role)
+
+    def _onPin(self) -> None:
+        settings = self.logic.settings
+        if cine := Cine.showing(settings.volume):
+            cine.adopt(settings.strokes)
+        self.session.refresh()
+
+    def _onApply(self, tracks: bool) -> None:
+        self._offerNumba()
+        self.session.apply(tracks)
+
+    def _onLeastSure(self) -> None:
+        if self.session.solved:
+            job, solution = self.session.solved
+            fingerprint, visited = self._visitedSlices
+            rank = visited % len(solution.leastSureSlices) if fingerprint == job.fingerprint else 0
+            self._visitedSlices = job.fingerprint, rank + 1
+            self.logic.jumpToSlice(job, solution, solution.leastSureSlices[rank])
+            self.ui.statusLabel.text = _("This is slice {axis} = {index}. If its outline is off, add a stroke.").format(
+                axis="KJI"[solution.axis], index=solution.leastSureSlices[rank]
+            )
+
+    def _onChart(self) -> None:
+        slicer.modules.plots.logic().ShowChartInLayout(self.logic.curvesChart(self.logic.settings.output))
+
+    def _offerNumba(self, force: bool = False) -> None:
+        NumbaInstaller.offerNumba(force=force)
+        self._showBackend()
+
+    def _showBackend(self) -> None:
+        self.ui.noticeLabel.text = NumbaInstaller.backendNotice()
+        self.ui.noticeRow.visible = bool(self.ui.noticeLabel.text)
+
+    def _showProgress(self, share: float) -> None:
+        self.ui.progressBar.value = round(100 * share)
+
+    def _update(self) -> None:
+        ui, settings = self.ui, self.logic.settings
+        self._isUpdating = True
+        try:
+            for name, control in _SELECTORS.items():
+                getattr(ui, control).setCurrentNode(getattr(settings, name))
+        finally:
+            self._isUpdating = False
+        self._options.show(settings)
+        ui.sampleButton.visible = settings.volume is None
+        ui.heartButton.enabled = ui.objectButton.enabled = settings.volume is not None
+
+        strokes = listStrokes(settings.strokes) if settings.strokes else []
+        self._painter.show(settings.volume, settings.strokes, strokes)
+        if self._roles.show(strokes) and any(stroke.role is Role.UNUSED for stroke in strokes):
+            ui.rolesSection.collapsed = False
+        ui.paintSection.visible = ui.rolesSection.visible = settings.strokes is not None
+        cine = Cine.showing(settings.volume)
+        ui.pinRow.visible = cine is not None and Cine.showing(settings.strokes) is None
+        self._updateActions(cine is not None)
+
+        table = self.logic.measuresTable(settings.output) if settings.output else None
+        ui.measuresView.setMRMLTableNode(table)
+        ui.measuresView.visible = table is not None
+        ui.measuresView.updateGeometry()
+        ui.chartButton.visible = settings.output is not None and self.logic.curvesChart(settings.output) is not None
+
+    def _updateActions(self, isCine: bool) -> None:
+        ui, session = self.ui, self.session
+        isApplying = session.activity is Activity.APPLYING
+        ui.applyButton.enabled = not (isApplying or session.whyNotApply)
+        ui.applyButton.text = _("Apply to this frame") if isCine else _("Apply")
+        ui.trackButton.visible = isCine
+        ui.trackButton.enabled = isCine and not (isApplying or session.whyNotTrack)
+        ui.leastSureButton.enabled = bool(session.solved and session.solved[1].leastSureSlices)
+        ui.cancelButton.enabled = ui.progressBar.enabled = session.activity is not Activity.IDLE
+        if session.activity is Activity.IDLE:
+            self._showProgress(0)
+        ui.statusLabel.text = self._status()
+
+    def _status(self) -> str:
+        session = self.session
+        if session.activity is Activity.APPLYING:
+            return _("Segmenting…")
+        lines = dict.fromkeys(filter(None, (session.message, session.whyNotApply, session.whyNotTrack)))
+        if not lines and session.activity is Activity.PREVIEWING:
+            return _("Updating the preview…")
+        if not lines and session.preview.node:
+            return _("Add a stroke wherever the outline is off, then press Apply.")
+        return "\n".join(lines) or _("Ready.")
+
+
+def _isImage(node: slicer.vtkMRMLNode | None) -> bool:
+    return node is not None and node.GetClassName() == "vtkMRMLScalarVolumeNode" and not node.GetHideFromEditors()
+
+
+def _volumeOnShow() -> slicer.vtkMRMLScalarVolumeNode | None:
+    """The background of a slice view, or else any volume."""
+    views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
+    shown = [slicer.mrmlScene.GetNodeByID(view.GetBackgroundVolumeID() or "") for view in views]
+    return next(filter(_isImage, [*shown, *slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")]), None)

@@ -1,0 +1,4 @@
+"""The part of CLSMSegmentation that knows Slicer.
+
+Imports point one way: Widget -> Session -> Logic -> Job, Results, Reports -> Strokes, Cine, Geometry -> clsm.
+"""
