@@ -213,3 +213,5 @@ def install():
     provide("slicer.ScriptedLoadableModule", scripted)
     provide("slicer.i18n", tr=lambda text: text, translate=lambda context, text: text)
     importlib.import_module(".segment_editor", __package__)
+    importlib.import_module(".effects", __package__)
+    importlib.import_module(".sample_data", __package__)

@@ -1,0 +1,13 @@
+"""The Segment Editor effect.
+
+Imports point one way: LevelSet -> Form, Completion -> Growth, Settings -> Inputs -> CLSMSegmentationLib.
+"""
+
+
+def registerEffect() -> None:
+    """Add the effect to every Segment Editor. Call it once Slicer has started. A second call changes nothing."""
+    # Slicer looks the class up in this package. Were it missing, Slicer would replace the package with the file.
+    global LevelSetEffect
+    from .LevelSet import LevelSetEffect
+
+    LevelSetEffect.create().self().register()
