@@ -50,7 +50,8 @@ def read_cases(path: Path, settings: Settings, encoding: str | None) -> tuple[li
     lines: dict[str, int] = {}
     for number, row in enumerate(rows, 1):
         # Not the image's file name, which may name the patient.
-        name = unicodedata.normalize("NFC", row.cells.get(name_column) or f"case-{number:03d}")
+        name = row.cells.get(name_column) or f"case-{number:03d}"
+        name = " ".join(unicodedata.normalize("NFC", name).split())
         entry = _entry(name, row, path.absolute().parent, settings)
         if (first := lines.setdefault(entry.stem.casefold(), row.line)) != row.line:
             raise InputError(
@@ -103,7 +104,12 @@ def _path(folder: Path, cell: str) -> Path:
     """Relative to the list. Lists travel between systems that differ in slashes and in how they store accents."""
     text = os.path.expanduser(cell.strip('"'))  # Windows' "Copy as path" adds quotes.
     slashed = text.replace("\\", "/")
-    spellings = (text, slashed, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")))
+    spellings = (
+        text,
+        slashed,
+        slashed.replace("\xa0", " "),
+        *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD")),
+    )
     return folder / next((spelling for spelling in spellings if os.path.exists(folder / spelling)), text)
 
 

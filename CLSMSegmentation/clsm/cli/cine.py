@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 
 from ..files.writing import check_format, check_outputs, ending_of, write_files
 from . import report, terminal
@@ -12,7 +13,7 @@ from .solve import solve
 
 def run(arguments: argparse.Namespace) -> int:
     output = arguments.output
-    if output.is_dir() or not output.suffix:
+    if os.path.isdir(output) or not output.suffix:
         output /= "labels.nii.gz"
     ending = ending_of(output)
     case = load_case(arguments.image, arguments.strokes, arguments.frame or [], Settings.of(arguments), cine=True)

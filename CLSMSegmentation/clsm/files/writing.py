@@ -69,12 +69,16 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 
 def _identity(path: Path) -> object:
     """The same for all names of one file: links, and other cases where the file system ignores case."""
-    real = os.path.realpath(path)
     try:
-        status = os.stat(real)
-    except OSError:
-        return real
-    return (status.st_dev, status.st_ino) if status.st_ino else real
+        real = os.path.realpath(path)
+        with contextlib.suppress(OSError):
+            if (status := os.stat(real)).st_ino:
+                return status.st_dev, status.st_ino
+    except UnicodeError as error:
+        raise InputError(
+            f"This system's locale cannot spell {path}. Use a UTF-8 locale, or set PYTHONUTF8=1."
+        ) from error
+    return real
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:
