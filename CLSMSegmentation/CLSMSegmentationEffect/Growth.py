@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -83,15 +84,28 @@ def writeGrowth(growth: Growth, effect: Effect, withSurface: bool) -> None:
     node = editorNode.GetSegmentationNode()
     giveWay = _overwritable(editorNode) - {stroke.identifier for stroke in growth.inputs.strokes}
     effect.saveStateForUndo()
-    for target, labelmap in growth.labelmaps():
-        stroke, made = growth.inputs.strokeOf(target), target.structure
-        grown = stroke.identifier if stroke else node.GetSegmentation().AddEmptySegment("", made.name, made.colour)
-        # The labels are masked already, and the editor's own overwriting would not spare the inputs.
-        for segmentID in sorted(giveWay):
-            effect.modifySegmentByLabelmap(node, segmentID, labelmap, Effect.ModificationModeRemove, True)
-        effect.modifySegmentByLabelmap(node, grown, labelmap, Effect.ModificationModeAdd, True)
+    with _noIntensityMask(editorNode):
+        for target, labelmap in growth.labelmaps():
+            stroke, made = growth.inputs.strokeOf(target), target.structure
+            grown = stroke.identifier if stroke else node.GetSegmentation().AddEmptySegment("", made.name, made.colour)
+            # Masking is bypassed: the labels are masked already, and the editor's overwriting spares no input.
+            for segmentID in sorted(giveWay):
+                effect.modifySegmentByLabelmap(node, segmentID, labelmap, Effect.ModificationModeRemove, True)
+            effect.modifySegmentByLabelmap(node, grown, labelmap, Effect.ModificationModeAdd, True)
     if withSurface and not node.GetSegmentation().ContainsRepresentation(SURFACE):
         node.CreateClosedSurfaceRepresentation()
+
+
+@contextlib.contextmanager
+def _noIntensityMask(editorNode: slicer.vtkMRMLSegmentEditorNode) -> Iterator[None]:
+    """The editor applies that mask even where masking is bypassed."""
+    wasOn = editorNode.GetSourceVolumeIntensityMask()
+    with slicer.util.NodeModify(editorNode):
+        editorNode.SetSourceVolumeIntensityMask(False)
+        try:
+            yield
+        finally:
+            editorNode.SetSourceVolumeIntensityMask(wasOn)
 
 
 def _overwritable(editorNode: slicer.vtkMRMLSegmentEditorNode) -> set[str]:

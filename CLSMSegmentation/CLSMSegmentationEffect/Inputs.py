@@ -1,9 +1,11 @@
-"""A snapshot of what a Segment Editor asks for, on the segmentation's own grid. The editor resamples the volume."""
+"""A snapshot of what a Segment Editor asks for, on the segmentation's own grid."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import slicer
@@ -12,13 +14,13 @@ from slicer.i18n import tr as _
 
 import clsm
 import clsm.validation
-from CLSMSegmentationLib.Geometry import Grid, makeLabelmap, readLabelmap
+from CLSMSegmentationLib.Geometry import Grid, makeLabelmap, readLabelmap, transformBetween
 from CLSMSegmentationLib.Job import buildProblem
 from CLSMSegmentationLib.Roles import HEART_LABELS, ROLE_TAG, Role, tagOf
 from CLSMSegmentationLib.Solving import Options, Problem, Target
 from CLSMSegmentationLib.Strokes import LABELMAP, Stroke, listStrokes, placeStrokes, segmentsOf
 
-Effect = slicer.qSlicerSegmentEditorAbstractEffect
+Effect: TypeAlias = slicer.qSlicerSegmentEditorAbstractEffect
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Inputs:
         return next((stroke for stroke in growing if target.key in (stroke.identifier, stroke.role.value)), None)
 
     def labelmap(self, voxels: np.ndarray, box: tuple[slice, ...]) -> slicer.vtkOrientedImageData:
-        """The editor's intensity mask refuses a labelmap whose origin is not that of its grid."""
+        """It has the origin of the editor's grid, so Slicer merges it without resampling."""
         start = [side.start + by for side, by in zip(box, self.corner, strict=True)]
         return makeLabelmap(voxels, start, Grid(self.image.shape, self.matrix))
 
@@ -90,9 +92,7 @@ def stateOf(effect: Effect, leftOut: Collection[str]) -> tuple:
             for stroke in candidates(editorNode, leftOut)
         ],
         [labelmap.GetMTime() if labelmap else 0 for labelmap in labelmaps],
-        node.GetSegmentation().GetConversionParameter(
-            slicer.vtkSegmentationConverter.GetReferenceImageGeometryParameterName()
-        ),
+        _chosenGeometry(node),
         [(transform.GetID(), transform.GetTransformToWorldMTime()) if transform else None for transform in placed],
         image.GetMTime() if image else 0,
         slicer.util.arrayFromVTKMatrix(matrix).tobytes(),
@@ -106,12 +106,7 @@ def readInputs(effect: Effect, leftOut: Collection[str], options: Options) -> In
     """Raises clsm.InputError if there is nothing to solve."""
     editorNode = effect.parameterSetNode()
     node = editorNode.GetSegmentationNode()
-    Grid.ofVolume(editorNode.GetSourceVolumeNode())  # The editor would silently take one channel of a colour image.
-    if reference := effect.referenceGeometryImage():
-        clsm.validation.check_size(reference.GetDimensions()[::-1])
-    source = effect.sourceVolumeImageData()
-    if source is None or source.IsEmpty():
-        raise clsm.InputError(_("The source volume misses the segmentation. Choose the volume that you painted on."))
+    source = _sourceImage(effect)
     image, grid = readLabelmap(source)
 
     used = [stroke for stroke in candidates(editorNode, leftOut) if stroke.role is not Role.UNUSED]
@@ -120,17 +115,51 @@ def readInputs(effect: Effect, leftOut: Collection[str], options: Options) -> In
         raise clsm.InputError(_("There is nothing to grow. Paint a stroke inside the object, with a visible segment."))
     if image.min() == image.max():
         raise clsm.InputError(_("The source volume is blank here. Choose the volume that you painted on."))
-    matrix = vtk.vtkMatrix4x4()
-    source.GetImageToWorldMatrix(matrix)
     return Inputs(
         buildProblem({0: strokes}, grid, options, False),
         strokes,
         image.copy(),
         _editable(editorNode, source),
         source.GetExtent()[4::-2],
-        slicer.util.arrayFromVTKMatrix(matrix),
+        _matrixOf(source),
         note,
     )
+
+
+def _sourceImage(effect: Effect) -> slicer.vtkOrientedImageData:
+    """The volume on the segmentation's grid. The editor keeps one too, but not up to date with edited transforms."""
+    editorNode = effect.parameterSetNode()
+    node, volume = editorNode.GetSegmentationNode(), editorNode.GetSourceVolumeNode()
+    grid, toSegmentation = Grid.ofVolume(volume), transformBetween(volume, node)
+    image, reference, source = (slicer.vtkOrientedImageData() for each in range(3))
+    image.SetDimensions(grid.shape[::-1])
+    image.GetPointData().SetScalars(volume.GetImageData().GetPointData().GetScalars())
+    image.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(grid.matrix))
+
+    editorGrid = effect.referenceGeometryImage()
+    reference.ShallowCopy(image if editorGrid is None or editorGrid.IsEmpty() else editorGrid)
+    if not _chosenGeometry(node):  # Then the editor's grid ends at the strokes.
+        corners = itertools.product(*((0, size - 1) for size in image.GetDimensions()), [1])
+        points = [[*toSegmentation.TransformPoint((grid.matrix @ corner)[:3]), 1] for corner in corners]
+        indices = np.linalg.solve(_matrixOf(reference), np.transpose(points))[:3]
+        ends = np.rint(np.hstack([indices, np.reshape(reference.GetExtent(), (3, 2))])).astype(int).tolist()
+        reference.SetExtent([end(each) for each in ends for end in (min, max)])
+    clsm.validation.check_size(reference.GetDimensions()[::-1])
+    slicer.vtkOrientedImageDataResample.ResampleOrientedImageToReferenceOrientedImage(
+        image, reference, source, True, False, toSegmentation, volume.GetImageBackgroundScalarComponentAsDouble(0)
+    )
+    return source
+
+
+def _chosenGeometry(node: slicer.vtkMRMLSegmentationNode) -> str:
+    name = slicer.vtkSegmentationConverter.GetReferenceImageGeometryParameterName()
+    return node.GetSegmentation().GetConversionParameter(name)
+
+
+def _matrixOf(image: slicer.vtkOrientedImageData) -> np.ndarray:
+    matrix = vtk.vtkMatrix4x4()
+    image.GetImageToWorldMatrix(matrix)
+    return slicer.util.arrayFromVTKMatrix(matrix)
 
 
 def _reconcile(strokes: list[Stroke]) -> tuple[list[Stroke], str]:

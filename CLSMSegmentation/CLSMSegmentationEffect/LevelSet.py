@@ -160,6 +160,7 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
         editorNode = self.scriptedEffect.parameterSetNode()
         self._observers.removeObservers()
         if editorNode:
+            self._observers.addObserver(slicer.mrmlScene, slicer.mrmlScene.EndBatchProcessEvent, self._onEditorChanged)
             self._observers.addObserver(editorNode, vtk.vtkCommand.ModifiedEvent, self._onEditorChanged)
             for each in _LIST_EVENTS if editorNode.GetSegmentationNode() else ():
                 self._observers.addObserver(editorNode.GetSegmentationNode(), each, self._onSegmentsChanged)

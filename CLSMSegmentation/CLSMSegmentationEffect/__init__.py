@@ -3,11 +3,14 @@
 Imports point one way: LevelSet -> Form, Completion -> Growth, Settings -> Inputs -> CLSMSegmentationLib.
 """
 
+LevelSetEffect: type  # Imported late: it needs the Segmentations module, which may load after ours.
+
 
 def registerEffect() -> None:
     """Add the effect to every Segment Editor. Call it once Slicer has started. A second call changes nothing."""
     # Slicer looks the class up in this package. Were it missing, Slicer would replace the package with the file.
     global LevelSetEffect
-    from .LevelSet import LevelSetEffect
+    from . import LevelSet
 
-    LevelSetEffect.create().self().register()
+    LevelSetEffect = LevelSet.LevelSetEffect
+    LevelSet.LevelSetEffect.create().self().register()

@@ -42,9 +42,9 @@ def loadSampleHeart() -> slicer.vtkMRMLScalarVolumeNode:
     return volume
 
 
-def loadSampleCine(frames: int = 20) -> slicer.vtkMRMLScalarVolumeNode:
+def loadSampleCine() -> slicer.vtkMRMLScalarVolumeNode:
     """Add one heart beat as a volume sequence, and show it. Returns the volume that its browser shows."""
-    phantom = cine_phantom(frames=frames)
+    phantom = cine_phantom()
     volume = _addVolume(phantom.frames[0], phantom.spacing, CINE)
     sequence = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSequenceNode", volume.GetName())
     sequence.SetIndexName("frame")

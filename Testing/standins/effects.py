@@ -1,4 +1,4 @@
-"""Stand-ins for what hosts a scripted Segment Editor effect. Resampling, masking and undo are Slicer's real logic."""
+"""Stand-ins for what hosts a scripted Segment Editor effect. Geometry, masking and undo are Slicer's real logic."""
 
 import importlib.util
 import sys
@@ -63,9 +63,6 @@ class qSlicerSegmentEditorAbstractEffect(QtCore.QObject):
     def referenceGeometryImage(self):
         return self._logic.GetReferenceGeometryImage() if self._logic.UpdateReferenceGeometryImage() else None
 
-    def sourceVolumeImageData(self):
-        return self._logic.GetAlignedSourceVolume() if self._logic.UpdateAlignedSourceVolume() else None
-
     def saveStateForUndo(self):
         self._logic.SaveStateForUndo()
 
@@ -76,7 +73,7 @@ class qSlicerSegmentEditorAbstractEffect(QtCore.QObject):
         return f"{self.objectName()}.{name}"
 
 
-for _mode in ("ModificationModeSet", "ModificationModeAdd", "ModificationModeRemove"):  # The table lists no enums.
+for _mode in ("ModificationModeAdd", "ModificationModeRemove"):  # The table lists no enums.
     setattr(slicer.qSlicerSegmentEditorAbstractEffect, _mode, getattr(slicer.vtkSlicerSegmentEditorLogic, _mode))
 
 

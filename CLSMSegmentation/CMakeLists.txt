@@ -1,0 +1,97 @@
+set(MODULE_NAME CLSMSegmentation)
+
+# Slicer packages only what is listed. `python -m tools.cmake_lists` rewrites both lists from the source tree.
+set(MODULE_PYTHON_SCRIPTS
+  CLSMSegmentation.py
+  CLSMSegmentationEffect/Completion.py
+  CLSMSegmentationEffect/Form.py
+  CLSMSegmentationEffect/Growth.py
+  CLSMSegmentationEffect/Inputs.py
+  CLSMSegmentationEffect/LevelSet.py
+  CLSMSegmentationEffect/Settings.py
+  CLSMSegmentationEffect/__init__.py
+  CLSMSegmentationLib/Background.py
+  CLSMSegmentationLib/Cine.py
+  CLSMSegmentationLib/Geometry.py
+  CLSMSegmentationLib/Job.py
+  CLSMSegmentationLib/Logic.py
+  CLSMSegmentationLib/NumbaInstaller.py
+  CLSMSegmentationLib/OptionsForm.py
+  CLSMSegmentationLib/Painter.py
+  CLSMSegmentationLib/Reports.py
+  CLSMSegmentationLib/Resampling.py
+  CLSMSegmentationLib/Results.py
+  CLSMSegmentationLib/Roles.py
+  CLSMSegmentationLib/RolesTable.py
+  CLSMSegmentationLib/SampleHeart.py
+  CLSMSegmentationLib/SelfTest.py
+  CLSMSegmentationLib/Session.py
+  CLSMSegmentationLib/Settings.py
+  CLSMSegmentationLib/Solving.py
+  CLSMSegmentationLib/Strokes.py
+  CLSMSegmentationLib/Widget.py
+  CLSMSegmentationLib/__init__.py
+  clsm/__init__.py
+  clsm/graph_cuts.py
+  clsm/heart/__init__.py
+  clsm/heart/left.py
+  clsm/heart/model.py
+  clsm/heart/priors.py
+  clsm/heart/rays.py
+  clsm/heart/rays_numba.py
+  clsm/heart/rays_numpy.py
+  clsm/heart/right.py
+  clsm/heart/segmentation.py
+  clsm/heart/view.py
+  clsm/heart/volume.py
+  clsm/measures.py
+  clsm/model/__init__.py
+  clsm/model/barriers.py
+  clsm/model/boxes.py
+  clsm/model/cache.py
+  clsm/model/edges.py
+  clsm/model/fill.py
+  clsm/model/filters.py
+  clsm/model/filters_numba.py
+  clsm/model/filters_numpy.py
+  clsm/model/flow.py
+  clsm/model/objects.py
+  clsm/model/problem.py
+  clsm/model/region.py
+  clsm/model/seeds.py
+  clsm/model/slices.py
+  clsm/model/stack.py
+  clsm/parameters.py
+  clsm/phantom.py
+  clsm/results.py
+  clsm/run.py
+  clsm/segmentation.py
+  clsm/solver/__init__.py
+  clsm/solver/backend.py
+  clsm/solver/cycle_numba.py
+  clsm/solver/cycle_numpy.py
+  clsm/solver/errors.py
+  clsm/solver/evolution.py
+  clsm/solver/lanes.py
+  clsm/solver/multigrid.py
+  clsm/solver/settling.py
+  clsm/solver/step_numba.py
+  clsm/solver/step_numpy.py
+  clsm/solver/stepping.py
+  clsm/solver/system.py
+  clsm/structures.py
+  clsm/surface.py
+  clsm/validation.py
+  clsm/warm.py
+  )
+
+set(MODULE_PYTHON_RESOURCES
+  Resources/UI/CLSMSegmentation.ui
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME ${MODULE_NAME}
+  SCRIPTS ${MODULE_PYTHON_SCRIPTS}
+  RESOURCES ${MODULE_PYTHON_RESOURCES}
+  WITH_GENERIC_TESTS
+  )
