@@ -70,7 +70,7 @@ def evolve(
     system = new_system(start.shape, start.dtype, edge, None, lower, upper)
     u = system.volume(system.u).reshape(start.shape)
     u[...] = start
-    step_solver = StepSolver(Stepper(system), solver)
+    step_solver = StepSolver(Stepper(system), new_scheme(sizes, epsilon, time_step)[:3], solver)
     steps = math.ceil(stop_time / time_step * (1 - 1e-12))
     worst = 0.0
     for step in range(steps):

@@ -142,12 +142,17 @@ def lane(typing: Any, lanes: Any, index: Any) -> Any:
     return lanes.dtype(lanes, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
 
 
-@intrinsic
-def with_lane(typing: Any, lanes: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.insert_element(values[0], values[2], values[1])
+def _rearrangement(order: list[int]) -> Any:
+    def rearrange(typing: Any, a: Any, b: Any) -> Any:
+        return a(a, b), lambda context, builder, _, values: _shuffle(builder, values[0], values[1], order)
 
-    return lanes(lanes, types.int64, lanes.dtype), emit
+    return intrinsic(rearrange)
+
+
+# Each takes two sets of lanes as one row of twice the width.
+evens = _rearrangement(list(range(0, 2 * WIDTH, 2)))
+odds = _rearrangement(list(range(1, 2 * WIDTH, 2)))
+interleave = _rearrangement([n // 2 + n % 2 * WIDTH for n in range(WIDTH)])
 
 
 def _address(context: Any, builder: Any, array: Any, values: Any) -> Any:
@@ -163,6 +168,21 @@ def load(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, array, values), align=1)
 
     return Lanes(array.dtype)(array, types.int64), emit
+
+
+@intrinsic
+def load_some(typing: Any, array: Any, index: Any, bits: Any) -> Any:
+    """Like `load`, but only the lanes whose bit is set are read. The others are 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values)
+        zeros = ir.Constant(context.get_value_type(signature.return_type), None)
+        kind = ir.FunctionType(zeros.type, [address.type, _INT, _MASK, zeros.type])
+        name = f"llvm.masked.load.v{WIDTH}f{array.dtype.bitwidth}.p0"
+        mask = builder.bitcast(builder.trunc(values[2], _BITS), _MASK)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [address, _INT(1), mask, zeros])
+
+    return Lanes(array.dtype)(array, types.int64, types.int64), emit
 
 
 @intrinsic

@@ -11,7 +11,7 @@ import numpy as np
 from .backend import backend
 from .multigrid import StepSolver
 from .stepping import Stepper, young_omega
-from .system import WIDTH, Rules, Scheme, new_scheme, new_system
+from .system import Rules, Scheme, new_scheme, new_system
 
 BAND_OMEGA = 1.5
 BAND_SWEEPS = 4
@@ -67,7 +67,7 @@ def settle(
     banded = force is not None and solver != "psor"
     if tolerance is None:
         tolerance = rest if banded else rest / 4
-    omega = min(young_omega(scheme, system.shape), BAND_OMEGA)
+    omega = min(young_omega(scheme[:3], system.shape, time_step), BAND_OMEGA)
     run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omega, BAND_SWEEPS, BAND_ROUNDS), on_step)
     stepper = Stepper(system, run.report)
     converged = run.band_steps(stepper, max_steps) if banded else run.whole_steps(stepper, max_steps, solver)
@@ -84,52 +84,47 @@ class _Run:
             self.on_step(self.steps)
 
     def whole_steps(self, stepper: Stepper, max_steps: int, solver: str) -> bool:
-        step_solver, awake = StepSolver(stepper, solver), _no_marks(stepper)
+        step_solver = StepSolver(stepper, self.scheme[:3], solver)
         while self.steps < max_steps:
             solved = step_solver.step(self.scheme, self.rules.tolerance) <= self.rules.tolerance
             self.steps += 1
-            if not self._review(stepper, awake):
+            if not self._review(stepper):
                 return solved
         return False
 
     def band_steps(self, stepper: Stepper, max_steps: int) -> bool:
-        system, kernels, rules, awake = stepper.system, stepper.kernels, self.rules, _no_marks(stepper)
-        count = len(stepper.chunks)
-        chunks = np.empty((count + 1, 3), np.int32)  # `collect` writes one entry ahead.
-        chunks[:count] = stepper.chunks
-        compiled = backend() == "numba"
-        settled = False
+        compiled, settled = backend() == "numba", False
         while self.steps < max_steps and not settled:
+            count = len(stepper.chunks)
             if compiled and count <= CALL_SIZE:
                 self.report()
                 last = min(self.steps + CALL_SIZE // count, max_steps)
-                self.steps, count, settled = kernels.band_steps(
-                    system, chunks, count, awake, self.scheme, rules, self.steps, last
+                self.steps, count, settled = stepper.kernels.band_steps(
+                    stepper.system, stepper.room, count, stepper.awake, self.scheme, self.rules, self.steps, last
                 )
-                continue
-            stepper.chunks = chunks[:count]
-            stepper.assemble(self.scheme)
-            if self.steps == 0:
-                for portion in stepper.portions():
-                    kernels.wake_unbalanced(system, portion, awake)
-                stepper.chunks = chunks[: kernels.collect(awake, chunks)]
-            for _ in range(rules.rounds):
-                stepper.relax(rules.omega, rules.sweeps)
-                if solved := stepper.residual() <= rules.tolerance:
-                    break
-            moving = self._review(stepper, awake)
-            count = kernels.collect(awake, chunks)
-            self.steps += 1
-            settled = count == 0 or (solved and not moving)
+                stepper.chunks = stepper.room[:count]
+            else:
+                settled = self._band_step(stepper)
         return settled
 
-    def _review(self, stepper: Stepper, awake: np.ndarray) -> bool:
+    def _band_step(self, stepper: Stepper) -> bool:
+        rules = self.rules
+        stepper.assemble(self.scheme)
+        if self.steps == 0:
+            for chunks in stepper.portions():
+                stepper.kernels.wake_unbalanced(stepper.system, chunks, stepper.awake)
+            stepper.collect()
+        for _ in range(rules.rounds):
+            stepper.relax(rules.omega, rules.sweeps)
+            if solved := stepper.residual() <= rules.tolerance:
+                break
+        moving = self._review(stepper)
+        stepper.collect()
+        self.steps += 1
+        return len(stepper.chunks) == 0 or (solved and not moving)
+
+    def _review(self, stepper: Stepper) -> bool:
         moving = False
         for chunks in stepper.portions():
-            moving |= stepper.kernels.review(stepper.system, chunks, self.rules, awake)
+            moving |= stepper.kernels.review(stepper.system, chunks, self.rules, stepper.awake)
         return moving
-
-
-def _no_marks(stepper: Stepper) -> np.ndarray:
-    planes, rows, columns = stepper.system.shape
-    return np.zeros((planes, rows, math.ceil(columns / WIDTH)), bool)

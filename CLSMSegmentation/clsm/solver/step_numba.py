@@ -7,43 +7,35 @@ from typing import Any
 import numpy as np
 
 from .backend import kernel
-from .lanes import full, lane, load, magnitude, maximum, minimum, sqrt, store, where, with_lane
-from .system import HORIZON, ROUNDING, WIDTH, Rules, Scheme, System
+from .lanes import full, lane, load, load_some, magnitude, maximum, minimum, sqrt, store, where
+from .system import HORIZON, RED_LANES, ROUNDING, WIDTH, Rules, Scheme, System
 
 # No kernel allocates. Without numba's runtime, handing a System on costs no reference counts.
 entry = kernel(_nrt=False, no_cfunc_wrapper=True)
 inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 inline = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
 
-ALL_LANES = 2**WIDTH - 1
-EVEN_LANES = ALL_LANES // 3
-
 
 @inline
-def locate(s: System, chunks: np.ndarray, n: int) -> tuple[int, int, int]:
+def position(s: System, k: int, j: int, i: int) -> tuple[int, int, int]:
     """A chunk's index in the solver's fields, its index in the caller's, and the lanes that lie in the volume."""
-    row, i = chunks[n, 0] * s.rows + chunks[n, 1], chunks[n, 2]
+    row = k * s.rows + j
     return s.origin + row * s.pitch + i, row * s.columns + i, (1 << min(s.columns - i, WIDTH)) - 1
 
 
 @inline
-def given(array: np.ndarray, index: int, default: float) -> Any:
-    """Lanes of a caller's array, which has no margin and may be empty."""
-    if index >= 0 and index + WIDTH <= len(array):
+def given(array: np.ndarray, index: int, lanes: int, default: float) -> Any:
+    """Lanes of a caller's array, which has no margin and may be empty. Only those in `lanes` can be relied on."""
+    if np.uint64(index) < np.uint64(max(len(array) - WIDTH, 0)):
         return load(array, index)
-    values = full(array, default)
-    at = max(index, 0)
-    while at < len(array) and at < index + WIDTH:
-        values = with_lane(values, at - index, array[at])
-        at += 1
-    return values
+    return load_some(array, index, lanes) if len(array) else full(array, default)
 
 
 @inline
-def imbalance(s: System, at: int, source: int) -> tuple[Any, Any]:
+def imbalance(s: System, at: int, source: int, lanes: int) -> tuple[Any, Any]:
     """The imbalance of a chunk's equations, and the diagonal of the matrix."""
     u, mass = load(s.u, at), load(s.mass, at)
-    total = mass * (load(s.previous, at) - u) - given(s.force, source, 0.0)
+    total = mass * (load(s.previous, at) - u) - given(s.force, source, lanes, 0.0)
     before, after = load(s.weight_i, at - 1), load(s.weight_i, at)
     total = total + (before * (load(s.u, at - 1) - u) + after * (load(s.u, at + 1) - u))
     diagonal = mass + (before + after)
@@ -59,24 +51,24 @@ def imbalance(s: System, at: int, source: int) -> tuple[Any, Any]:
 
 
 @inline
-def project(s: System, source: int, values: Any) -> Any:
-    return minimum(maximum(values, given(s.lower, source, -np.inf)), given(s.upper, source, np.inf))
+def project(s: System, source: int, lanes: int, values: Any) -> Any:
+    return minimum(maximum(values, given(s.lower, source, lanes, -np.inf)), given(s.upper, source, lanes, np.inf))
 
 
 @inner
 def _mirror(s: System, chunks: np.ndarray) -> None:
-    for n in range(len(chunks)):
-        first = s.origin + (chunks[n, 0] * s.rows + chunks[n, 1]) * s.pitch
-        if chunks[n, 2] == 0:
-            s.u[first - 1] = s.u[first]
-        if chunks[n, 2] + WIDTH >= s.columns:
-            s.u[first + s.columns] = s.u[first + s.columns - 1]
+    for chunk in chunks:
+        if chunk.i == 0:
+            s.u[chunk.at - 1] = s.u[chunk.at]
+        if chunk.i + WIDTH >= s.columns:
+            ghost = chunk.at + s.columns - chunk.i
+            s.u[ghost] = s.u[ghost - 1]
 
 
 @inline
-def _offsets(s: System, chunks: np.ndarray, n: int) -> tuple[int, int, int, int]:
+def _offsets(s: System, chunk: Any) -> tuple[int, int, int, int]:
     """From a chunk to the rows and planes before and after it. On the border, it is its own neighbour."""
-    k, j, plane = chunks[n, 0], chunks[n, 1], s.rows * s.pitch
+    k, j, plane = chunk.k, chunk.j, s.rows * s.pitch
     return -s.pitch * (j > 0), s.pitch * (j < s.rows - 1), -plane * (k > 0), plane * (k < s.planes - 1)
 
 
@@ -98,17 +90,16 @@ def _face_norm(u: np.ndarray, a: int, b: int, h: float, one: Any, other: Any, ep
 @entry
 def assemble(s: System, chunks: np.ndarray, scheme: Scheme) -> None:
     _mirror(s, chunks)
-    for n in range(len(chunks)):
-        at, source, lanes = locate(s, chunks, n)
-        north, south, below, above = _offsets(s, chunks, n)
+    for chunk in chunks:
+        at, source, lanes = chunk.at, chunk.source, chunk.lanes
+        north, south, below, above = _offsets(s, chunk)
         along_i, along_j, along_k = (-1, 1, scheme.h_i), (north, south, scheme.h_j), (below, above, scheme.h_k)
-        edge = given(s.edge, source, 1.0)
+        edge = given(s.edge, source, lanes, 1.0)
         norms = full(s.u, 0.0)
         for axis in range(scheme.faces // 2):
             if axis == 0:
                 (before, after, h), one, other, weight, stride = along_i, along_j, along_k, s.weight_i, 1
-                i = chunks[n, 2]
-                open_before, open_after = lanes - (i == 0), lanes >> (i + WIDTH >= s.columns)
+                open_before, open_after = lanes - (chunk.i == 0), lanes >> (chunk.i + WIDTH >= s.columns)
             elif axis == 1:
                 (before, after, h), one, other, weight, stride = along_j, along_i, along_k, s.weight_j, s.columns
                 open_before, open_after = lanes, lanes
@@ -119,19 +110,19 @@ def assemble(s: System, chunks: np.ndarray, scheme: Scheme) -> None:
             norm = _face_norm(s.u, at + before, at, h, one, other, scheme.epsilon)
             norms = norms + norm
             if before:
-                mean = (edge + given(s.edge, source - stride, 1.0)) * (0.5 / (h * h))
+                mean = (edge + given(s.edge, source - stride, open_before, 1.0)) * (0.5 / (h * h))
                 store(weight, at + before, where(open_before, mean / norm, 0.0))
             norm = _face_norm(s.u, at, at + after, h, one, other, scheme.epsilon)
             norms = norms + norm
             if after:
-                mean = (edge + given(s.edge, source + stride, 1.0)) * (0.5 / (h * h))
+                mean = (edge + given(s.edge, source + stride, open_after, 1.0)) * (0.5 / (h * h))
                 store(weight, at, where(open_after, mean / norm, 0.0))
         store(s.mass, at, (scheme.faces / scheme.time_step) / norms)
         store(s.previous, at, load(s.u, at))
 
 
 @entry
-def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> None:
+def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int, backwards: bool) -> None:
     # Each half sweep follows the one before at the distance of a block, which holds all of a chunk's neighbours.
     # So the volume comes from memory once, however many sweeps there are.
     block = max((s.rows if s.planes > 1 else 1) * (s.pitch // WIDTH), 512)
@@ -140,12 +131,15 @@ def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> None:
         for half in range(max(front - blocks + 1, 0), min(front + 1, 2 * sweeps)):
             # A result is stored one chunk late: a load that overlaps a fresh store would have to wait for it.
             late_at, late = 0, load(s.u, 0)
-            for n in range((front - half) * block, min((front - half + 1) * block, len(chunks))):
-                at, source, lanes = locate(s, chunks, n)
-                total, diagonal = imbalance(s, at, source)
+            for chunk in chunks[(front - half) * block : (front - half + 1) * block]:
+                at, source, lanes = chunk.at, chunk.source, chunk.lanes
+                total, diagonal = imbalance(s, at, source, lanes)
                 u = load(s.u, at)
-                colour = EVEN_LANES << ((chunks[n, 0] + chunks[n, 1] + half) & 1)
-                u = where(lanes & colour, project(s, source, u + omega * total / diagonal), u)
+                u = where(
+                    chunk.red ^ (lanes if (half + backwards) & 1 else 0),
+                    project(s, source, lanes, u + omega * total / diagonal),
+                    u,
+                )
                 store(s.u, late_at, late)
                 late_at, late = at, u
             store(s.u, late_at, late)
@@ -156,11 +150,10 @@ def relax_in_order(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> 
     u, one, row = s.u, np.uint64(1), np.uint64(s.pitch)  # Unsigned indices spare the test for negative ones.
     plane, factor = np.uint64(s.rows * s.pitch), u.dtype.type(omega)
     for _ in range(sweeps):
-        for n in range(len(chunks)):
-            first, first_source, _lanes = locate(s, chunks, n)
-            last = u[first - 1]
-            for i in range(min(s.columns - chunks[n, 2], WIDTH)):
-                at, source = np.uint64(first + i), np.uint64(first_source + i)
+        for chunk in chunks:
+            last = u[chunk.at - 1]
+            for i in range(min(s.columns - chunk.i, WIDTH)):
+                at, source = np.uint64(chunk.at + i), np.uint64(chunk.source + i)
                 value = u[at]
                 total = s.mass[at] * (s.previous[at] - value) + s.weight_i[at] * (u[at + one] - value)
                 total += s.weight_j[at - row] * (u[at - row] - value) + s.weight_j[at] * (u[at + row] - value)
@@ -181,28 +174,27 @@ def relax_in_order(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> 
 
 
 @inline
-def _wake(s: System, chunks: np.ndarray, n: int, lanes: int, awake: np.ndarray) -> None:
-    k, j, column = chunks[n, 0], chunks[n, 1], chunks[n, 2] // WIDTH
-    left = column - (column > 0 and lanes & 1 != 0)
-    right = column + (column + 1 < awake.shape[2] and lanes >> (WIDTH - 1) != 0)
-    north, south = max(j - 1, 0), min(j + 1, s.rows - 1)
-    for plane in range(max(k - 1, 0), min(k + 2, s.planes)):
-        awake[plane, north, left] = awake[plane, north, column] = awake[plane, north, right] = True
-        awake[plane, j, left] = awake[plane, j, column] = awake[plane, j, right] = True
-        awake[plane, south, left] = awake[plane, south, column] = awake[plane, south, right] = True
+def _wake(s: System, at: int, lanes: int, awake: np.ndarray) -> None:
+    row = s.pitch // WIDTH
+    plane = s.rows * row if s.planes > 1 else 0
+    left, right = lanes & 1, lanes >> (WIDTH - 1)
+    for k in range(-1, 2 if plane else 0):
+        for j in range(-1, 2):
+            centre = at // WIDTH + k * plane + j * row
+            awake[np.uint64(centre - left)] = awake[np.uint64(centre)] = awake[np.uint64(centre + right)] = True
 
 
 @entry
-def residual(s: System, chunks: np.ndarray) -> float:
+def residual(s: System, chunks: np.ndarray, scale: float) -> float:
     worst = full(s.u, 0.0)
     rounding = ROUNDING * np.finfo(s.u.dtype).eps
-    for n in range(len(chunks)):
-        at, source, lanes = locate(s, chunks, n)
-        total, diagonal = imbalance(s, at, source)
+    for chunk in chunks:
+        at, source, lanes = chunk.at, chunk.source, chunk.lanes
+        total, diagonal = imbalance(s, at, source, lanes)
         u = load(s.u, at)
-        noise = rounding * diagonal * magnitude(u)
+        noise = rounding * diagonal * maximum(magnitude(u), scale)
         total = maximum(total - noise, 0.0) + minimum(total + noise, 0.0)
-        distance = magnitude(project(s, source, u + total / load(s.mass, at)) - u)
+        distance = magnitude(project(s, source, lanes, u + total / load(s.mass, at)) - u)
         worst = maximum(worst, where(lanes, where(distance < np.inf, distance, np.inf), 0.0))
     largest = 0.0
     for i in range(WIDTH):
@@ -212,46 +204,50 @@ def residual(s: System, chunks: np.ndarray) -> float:
 
 @entry
 def wake_unbalanced(s: System, chunks: np.ndarray, awake: np.ndarray) -> None:
-    for n in range(len(chunks)):
-        at, source, lanes = locate(s, chunks, n)
-        total, diagonal = imbalance(s, at, source)
+    for chunk in chunks:
+        at, source, lanes = chunk.at, chunk.source, chunk.lanes
+        total, diagonal = imbalance(s, at, source, lanes)
         u = load(s.u, at)
-        lanes &= magnitude(project(s, source, u + total / diagonal) - u) > 0.0
+        lanes &= magnitude(project(s, source, lanes, u + total / diagonal) - u) > 0.0
         if lanes:
-            _wake(s, chunks, n, lanes, awake)
+            _wake(s, at, lanes, awake)
 
 
 @entry
 def review(s: System, chunks: np.ndarray, rules: Rules, awake: np.ndarray) -> bool:
     _mirror(s, chunks)
     moving = 0
-    for n in range(len(chunks)):
-        at, source, lanes = locate(s, chunks, n)
+    for chunk in chunks:
+        at, source, lanes = chunk.at, chunk.source, chunk.lanes
         u, previous = load(s.u, at), load(s.previous, at)
         change = magnitude(u - previous)
         stirred = lanes & (change > rules.sleep)
         if not stirred:
             continue
-        _wake(s, chunks, n, stirred, awake)
+        _wake(s, at, stirred, awake)
         inside = u < 0.0
         at_contour = inside ^ (previous < 0.0)
-        north, south, below, above = _offsets(s, chunks, n)
+        north, south, below, above = _offsets(s, chunk)
         for offset in (-1, 1, north, south, below, above):
             at_contour |= inside ^ (load(s.u, at + offset) < 0.0)
-        crossing = inside ^ (project(s, source, u + HORIZON * (u - previous)) < 0.0)
+        crossing = inside ^ (project(s, source, lanes, u + HORIZON * (u - previous)) < 0.0)
         moving |= lanes & (change > rules.rest) & (at_contour | crossing)
     return moving != 0
 
 
 @entry
-def collect(awake: np.ndarray, chunks: np.ndarray) -> int:
+def collect(s: System, awake: np.ndarray, chunks: np.ndarray) -> int:
     count = 0
-    for k in range(awake.shape[0]):
-        for j in range(awake.shape[1]):
-            for column in range(awake.shape[2]):
-                chunks[count, 0], chunks[count, 1], chunks[count, 2] = k, j, column * WIDTH
-                count += awake[k, j, column]
-                awake[k, j, column] = False
+    for k in range(s.planes):
+        for j in range(s.rows):
+            for i in range(0, s.columns, WIDTH):
+                at, source, lanes = position(s, k, j, i)
+                if awake[np.uint64(at // WIDTH)]:
+                    awake[np.uint64(at // WIDTH)] = False
+                    chunk = chunks[count]
+                    chunk.k, chunk.j, chunk.i, chunk.at, chunk.source = k, j, i, at, source
+                    chunk.lanes, chunk.red = lanes, lanes & (RED_LANES << ((k + j) & 1))
+                    count += 1
     return count
 
 
@@ -263,19 +259,19 @@ def band_steps(
     if first == 0:
         assemble(s, chunks[:count], scheme)
         wake_unbalanced(s, chunks[:count], awake)
-        count = collect(awake, chunks)
+        count = collect(s, awake, chunks)
     for step in range(first, last):
         band = chunks[:count]
         if step:
             assemble(s, band, scheme)
         solved = False
         for _ in range(rules.rounds):
-            relax(s, band, rules.omega, rules.sweeps)
-            solved = residual(s, band) <= rules.tolerance
+            relax(s, band, rules.omega, rules.sweeps, np.bool_(False))
+            solved = residual(s, band, 0.0) <= rules.tolerance
             if solved:
                 break
         moving = review(s, band, rules, awake)
-        count = collect(awake, chunks)
+        count = collect(s, awake, chunks)
         if count == 0 or (solved and not moving):
             return step + 1, count, True
     return last, count, False

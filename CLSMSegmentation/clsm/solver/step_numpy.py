@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
-from .system import HORIZON, ROUNDING, WIDTH, Rules, Scheme, System
+from .system import CHUNK, HORIZON, RED_LANES, ROUNDING, WIDTH, Rules, Scheme, System
 
 
 class Voxels:
     """The voxels of some chunks, or of one colour among them, with their equations."""
 
     def __init__(self, s: System, chunks: np.ndarray, colour: int | None = None) -> None:
-        k, j, i = chunks.T.astype(np.intp)
+        k, j, i = (chunks[name].astype(np.intp) for name in "kji")
         if colour is None:
             i = i[:, None] + np.arange(WIDTH)
         else:
@@ -84,27 +85,28 @@ def assemble(s: System, chunks: np.ndarray, scheme: Scheme) -> None:
     s.previous[at] = u
 
 
-def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> None:
-    """Sweeps of projected SOR in red-black order."""
-    for colour in [Equations(s, chunks, 0), Equations(s, chunks, 1)] * sweeps:
+def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int, backwards: bool) -> None:
+    """Sweeps of projected SOR in red-black order, or backwards in black-red order."""
+    for colour in [Equations(s, chunks, int(backwards)), Equations(s, chunks, 1 - backwards)] * sweeps:
         u = s.u.take(colour.at)
         s.u[colour.at] = colour.project(u + omega * colour.imbalance(u) / colour.diagonal)
 
 
 def relax_in_order(s: System, chunks: np.ndarray, omega: float, sweeps: int) -> None:
     """The paper's sweeps. NumPy cannot follow their order at speed; red-black order has the same limit and rate."""
-    relax(s, chunks, omega, sweeps)
+    relax(s, chunks, omega, sweeps, False)
 
 
-def residual(s: System, chunks: np.ndarray) -> float:
+def residual(s: System, chunks: np.ndarray, scale: float) -> float:
     """The complementarity residual: the largest |clip(u + b - Au) - u| in the paper's scaling, less rounding noise.
 
     The rows of the paper's matrix sum to 1, so this bounds the distance from the exact solution of the step.
+    The noise is that of a value as large as the voxel's own, or as `scale` if that is larger.
     """
     equations = Equations(s, chunks)
     u = s.u[equations.at]
     total = equations.imbalance(u)
-    noise = ROUNDING * np.finfo(u.dtype).eps * equations.diagonal * np.abs(u)
+    noise = ROUNDING * np.finfo(u.dtype).eps * equations.diagonal * np.maximum(np.abs(u), scale)
     total = np.maximum(total - noise, 0) + np.minimum(total + noise, 0)
     largest = float(np.abs(equations.project(u + total / equations.mass) - u).max(initial=0))
     return largest if largest < np.inf else np.inf
@@ -131,17 +133,24 @@ def review(s: System, chunks: np.ndarray, rules: Rules, awake: np.ndarray) -> bo
     return bool(((change > rules.rest) & (at_contour | crossing)).any())
 
 
-def collect(awake: np.ndarray, chunks: np.ndarray) -> int:
-    """List the marked chunks at the start of `chunks`, clear the marks, and return their number."""
-    found = np.argwhere(awake) * (1, 1, WIDTH)
-    chunks[: len(found)] = found
-    awake[...] = False
-    return len(found)
+def collect(s: System, awake: np.ndarray, chunks: np.ndarray) -> int:
+    """List the marked chunks at the start of `chunks`, clear their marks, and return their number."""
+    marks = awake[s.origin // WIDTH : -s.origin // WIDTH].reshape(s.planes, s.rows, -1)
+    k, j, column = np.nonzero(marks[:, :, : math.ceil(s.columns / WIDTH)])
+    marks[...] = False
+    chunks[: len(k)] = describe(s, k, j, column * WIDTH)
+    return len(k)
+
+
+def describe(s: System, k: np.ndarray, j: np.ndarray, i: np.ndarray) -> np.ndarray:
+    """The chunks that start at these voxels."""
+    row, lanes = k * s.rows + j, (1 << np.minimum(s.columns - i, WIDTH)) - 1
+    red = lanes & (RED_LANES << (k + j) % 2)
+    return np.rec.fromarrays([k, j, i, s.origin + row * s.pitch + i, row * s.columns + i, lanes, red], CHUNK)
 
 
 def _wake(voxels: Voxels, chosen: np.ndarray, awake: np.ndarray) -> None:
-    def around(index: np.ndarray, size: int) -> np.ndarray:
-        return np.clip(index[chosen] + np.array([[-1], [0], [1]]), 0, size - 1)
-
-    k, j, i = map(around, (voxels.k, voxels.j, voxels.i), voxels.s.shape)
-    awake[k[:, None, None], j[:, None], i[::2] // WIDTH] = True
+    """Mark the chunks of all neighbours, diagonal ones too. On the border, this may mark a chunk of the far side."""
+    s, sides = voxels.s, (-1, 0, 1)
+    around = [(k * s.rows + j) * s.pitch + i for k in (sides if s.planes > 1 else (0,)) for j in sides for i in (-1, 1)]
+    awake[(voxels.at[chosen][:, None] + around) // WIDTH] = True

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .backend import backend, kernels
-from .system import Scheme, System, all_chunks
+from .system import CHUNK, WIDTH, Scheme, System
 
 PORTION = {"numba": 2**18, "numpy": 2**13}
 """The most chunks in one call. It bounds the wait for a cancellation, and NumPy's temporary arrays."""
 
 MAX_SWEEPS = 100_000
+PSOR_SWEEPS = 8
+"""Between two looks at the residual."""
 
 
 class Stepper:
@@ -23,39 +25,62 @@ class Stepper:
         self.system, self.pulse = system, pulse
         self.kernels = kernels(__package__, "step")
         self.portion = PORTION[backend()]
-        self.chunks = all_chunks(system.shape)
+        self.awake = system.marks(True)
+        self.room = np.empty(system.planes * system.rows * math.ceil(system.columns / WIDTH), CHUNK)
+        self.collect()
 
-    def portions(self) -> Iterator[np.ndarray]:
-        for first in range(0, len(self.chunks), self.portion):
+    def collect(self) -> None:
+        """Go on with the chunks that are marked in `awake`."""
+        self.chunks = self.room[: self.kernels.collect(self.system, self.awake, self.room)]
+
+    def portions(self, *, share: int = 1, backwards: bool = False) -> Iterator[np.ndarray]:
+        """The chunks, for a kernel that does the work of `share` chunks for each."""
+        size = self.portion // share
+        for first in range(0, len(self.chunks), size)[:: -1 if backwards else 1]:
             self.pulse()
-            yield self.chunks[first : first + self.portion]
+            yield self.chunks[first : first + size]
 
     def assemble(self, scheme: Scheme) -> None:
         for chunks in self.portions():
             self.kernels.assemble(self.system, chunks, scheme)
 
-    def relax(self, omega: float, sweeps: int) -> None:
-        for chunks in self.portions():
-            self.kernels.relax(self.system, chunks, omega, sweeps)
+    def relax(self, omega: float, sweeps: int, *, backwards: bool = False) -> None:
+        for chunks in self.portions(backwards=backwards):
+            self.kernels.relax(self.system, chunks, omega, sweeps, backwards)
 
-    def residual(self) -> float:
-        return max((self.kernels.residual(self.system, chunks) for chunks in self.portions()), default=0.0)
+    def residual(self, scale: float = 0.0) -> float:
+        return max((self.kernels.residual(self.system, chunks, scale) for chunks in self.portions()), default=0.0)
+
+    def iterate(self, improve: Callable[[int], None], tolerance: float, rounds: int, omega: float) -> float:
+        """Repeat `improve`, which relaxes with `omega`, until the step is solved. Returns the residual reached.
+
+        Rounding noise spreads from large values to small ones, and over-relaxation amplifies it. So once the residual
+        has stopped falling, it is judged against the noise of the largest value.
+        """
+        best, stale, gain = math.inf, 0, 1 / (2 - omega)
+        for done in range(rounds):
+            improve(done)
+            residual = self.residual()
+            best, stale = (residual, 0) if residual < 0.9 * best else (best, stale + 1)
+            if tolerance < residual < math.inf and stale > gain:
+                residual = self.residual(gain * float(max(self.system.u.max(), -self.system.u.min())))
+            if not tolerance < residual < math.inf:
+                break
+        return residual
 
 
 def solve_by_psor(stepper: Stepper, omega: float, tolerance: float) -> float:
     """Solve an assembled step by the paper's projected SOR. Returns the residual reached."""
-    sweeps = 4
-    for _ in range(MAX_SWEEPS // sweeps):
+
+    def sweep(_: int) -> None:
         for chunks in stepper.portions():
-            stepper.kernels.relax_in_order(stepper.system, chunks, omega, sweeps)
-        residual = stepper.residual()
-        if not tolerance < residual < math.inf:
-            break
-    return residual
+            stepper.kernels.relax_in_order(stepper.system, chunks, omega, PSOR_SWEEPS)
+
+    return stepper.iterate(sweep, tolerance, MAX_SWEEPS // PSOR_SWEEPS, omega)
 
 
-def young_omega(scheme: Scheme, shape: tuple[int, int, int]) -> float:
-    """The best ω for the step if Q and g were constant and no barrier were touched (Young's formula)."""
-    coupling = 2 * scheme.time_step * sum(1 / (h * h) for h, size in zip(scheme[:3], shape, strict=True) if size > 1)
-    jacobi_radius = coupling / (1 + coupling)
+def young_omega(spacing: Sequence[float], shape: Sequence[int], time_step: float) -> float:
+    """The best ω for a step if Q and g were constant and no barrier were touched (Young's formula)."""
+    coupling = 2 * time_step * sum(1 / h / h for h, size in zip(spacing, shape, strict=True) if size > 1)
+    jacobi_radius = 1 - 1 / (1 + coupling)
     return min(2 / (1 + math.sqrt(1 - jacobi_radius**2)), 1.99)

@@ -6,7 +6,7 @@ Each row of the paper's system is divided by τQ, which makes the matrix symmetr
 
 must be 0 between the barriers, at most 0 on the lower one and at least 0 on the upper one.
 
-Kernels work on lists of chunks. A chunk is `WIDTH` voxels of one row, named by the (k, j, i) of its first voxel.
+Kernels work on lists of chunks, in memory order. A chunk is `WIDTH` voxels of one row.
 """
 
 from __future__ import annotations
@@ -18,9 +18,16 @@ from typing import NamedTuple
 import numpy as np
 
 WIDTH = 16
+CHUNK = np.dtype(
+    [(name, np.int32) for name in ("k", "j", "i", "at", "source")] + [("lanes", np.uint16), ("red", np.uint16)]
+)
+"""A chunk's first voxel: its place, and its index in the solver's fields and in the caller's. Then one bit for each of
+its voxels that lies in the volume, and for each of those whose k + j + i is even."""
+RED_LANES = int("01" * (WIDTH // 2), 2)
+
 FIELDS = ("u", "previous", "mass", "weight_i", "weight_j", "weight_k")
 
-ROUNDING = 4.0
+ROUNDING = 2.0
 """An imbalance that moving a voxel by this many rounding errors would cancel counts as none."""
 
 HORIZON = 50.0
@@ -88,6 +95,14 @@ class System(NamedTuple):
         padded = field[self.origin : self.origin + self.planes * self.rows * self.pitch]
         return padded.reshape(self.planes, self.rows, self.pitch)[:, :, : self.columns]
 
+    def between(self, lower: np.ndarray, upper: np.ndarray) -> System:
+        """The same fields with other barriers."""
+        return self._replace(lower=_flat(lower, self.u.dtype), upper=_flat(upper, self.u.dtype))
+
+    def marks(self, value: bool) -> np.ndarray:
+        """One flag for each chunk, at `at // WIDTH`."""
+        return np.full(len(self.u) // WIDTH, value)
+
 
 def new_scheme(spacing: Sequence[float], epsilon: float, time_step: float) -> Scheme:
     h_k, h_j, h_i = (1.0, *spacing)[-3:]
@@ -105,7 +120,7 @@ def new_system(
     """A system whose own fields are all 0."""
     planes, rows, columns = (1, *shape)[-3:]
     pitch = WIDTH * math.ceil((columns + 2) / WIDTH)
-    origin = (rows if planes > 1 else 1) * pitch + WIDTH
+    origin = (rows + 1 if planes > 1 else 1) * pitch + WIDTH
     u, previous, mass, weight_i, weight_j, weight_k = aligned_zeros(
         len(FIELDS), planes * rows * pitch + 2 * origin, dtype
     )
@@ -121,15 +136,6 @@ def aligned_zeros(count: int, size: int, dtype: np.dtype) -> list[np.ndarray]:
     block = np.zeros(count * size + WIDTH, dtype)
     first = -block.ctypes.data % 64 // block.itemsize
     return [block[first + n * size : first + (n + 1) * size] for n in range(count)]
-
-
-def all_chunks(shape: tuple[int, int, int]) -> np.ndarray:
-    """Every chunk of a volume, in memory order."""
-    chunks = np.empty((shape[0], shape[1], math.ceil(shape[2] / WIDTH), 3), np.int32)
-    chunks[..., 0] = np.arange(shape[0])[:, None, None]
-    chunks[..., 1] = np.arange(shape[1])[:, None]
-    chunks[..., 2] = np.arange(0, shape[2], WIDTH)
-    return chunks.reshape(-1, 3)
 
 
 def _flat(values: np.ndarray | None, dtype: np.dtype) -> np.ndarray:
