@@ -68,6 +68,12 @@ def hugging_wall(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.where(beside, MYOCARDIUM, moved).astype(strokes.dtype)
 
 
+def outer_wall(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The wall's stroke runs along its outer border."""
+    rim = ~ndimage.binary_erosion(truth >= MYOCARDIUM, _IN_PLANE) & (truth == MYOCARDIUM)
+    return np.where(rim, MYOCARDIUM, np.where(strokes == MYOCARDIUM, 0, strokes)).astype(strokes.dtype)
+
+
 def _cut(strokes: np.ndarray, values: tuple[int, ...], share: float) -> np.ndarray:
     """Keep the share of each stroke that lies to one side, a different side on each slice."""
     cut = strokes.copy()
@@ -89,4 +95,5 @@ PAINTERS: dict[str, Painter] = {
     "Dabs in the cavities": cavity_dabs,
     "Filled wall": filled_wall,
     "Wall stroke hugs the cavity": hugging_wall,
+    "Wall stroke hugs the outer border": outer_wall,
 }

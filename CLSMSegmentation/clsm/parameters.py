@@ -36,7 +36,7 @@ class Parameters:
     """
 
     model: Literal["region", "edge"] = "region"
-    smoothness: float = 1.0
+    smoothness: float = 0.5
     edge_scale: float = 1.0
     edge_sensitivity: float = 100.0
     edge_function: Literal["rational", "root"] = "rational"

@@ -51,7 +51,9 @@ def as_spacing(spacing: ArrayLike | None, ndim: int) -> tuple[float, ...]:
         raise InputError(
             f"The spacing is {spacing!r}. Give {ndim} sizes in mm above 0, in the order of the array's axes."
         )
-    return tuple(values.tolist())
+    # Files and scenes store spacings with 6 or 7 digits, and the same image must give the same labels from each. The
+    # nudge keeps values like 1.40625 away from a tie.
+    return tuple(float(f"{value * (1 + 3.3e-6):.5g}") for value in values.tolist())
 
 
 def as_mask(mask: ArrayLike | None, shape: tuple[int, ...], name: str) -> np.ndarray:

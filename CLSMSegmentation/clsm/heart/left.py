@@ -25,7 +25,7 @@ W0G = 1.0
 WR = 0.29
 DK = 0.24
 WE = 2.9
-ST1 = 0.67
+ST1 = 1.0
 CAP = 1.2
 LAMT = 1.0
 W1 = 0.05
@@ -33,31 +33,37 @@ RATIO = 0.8
 EX = 0.5
 WM = 1.0
 SG = 2.6
-WR2 = 0.6
+WR2 = 0.27
 T2 = 0.13
 WE2 = 21.0
 WE3 = 13.0
 CAP2 = 0.34
-ST2 = 1.4
+ST2 = 2.0
 SM2 = 0.8
-O2 = -0.2
+O2 = -0.3
 LOC = 0.5
 GS1 = 4.0
 GS2 = 2.0
 PAST = 0.3
-MINH = 1.5
+MINH = 3.5
 GAPW = 1.0
 SM1 = 0.3
+FL = 40.0
+PASTG = 0.3
+HUG = 0.8
+SGH = 4.0
+SGG = 2.5
+NEG = 0.45
+FCAP = 0.08
 
 
 class LeftVentricle:
-    """The rays of one slice. `blood` is 0 in muscle and 1 in blood, and `seeds` lie in the cavity."""
+    """The rays of one slice. `blood` is 0 in muscle and 1 in blood, and the points `pool` roughly fill the cavity."""
 
-    def __init__(self, view: View, blood: np.ndarray, seeds: np.ndarray) -> None:
+    def __init__(self, view: View, blood: np.ndarray, pool: np.ndarray, *, guessed: bool) -> None:
         self.view, self.blood = view, blood
         self.step = max(view.pixel / 2, 0.4)
-        self.guessed = LEFT_VENTRICLE in view.guesses
-        pool = view.points_of(view.guesses[LEFT_VENTRICLE] | seeds if self.guessed else view.flood(blood, seeds))
+        self.guessed = guessed
         self.centre = pool.mean(axis=0)
         self._lay_out(pool)
         self.centre = self.centre + 2 * self.guide @ rays.DIRECTIONS / rays.COUNT
@@ -73,7 +79,7 @@ class LeftVentricle:
         is_blood = np.minimum(blood / BLOOD - 1, 1)
         cost = WE * rays.slope(np.minimum(np.maximum(blood, 0), CAP), self.step) / CAP
         cost -= WR * rays.passed(np.where(is_blood > 0, is_blood, DK * np.maximum(is_blood, -1)), self.step)
-        cost += PAST * np.maximum(offsets + 1, 0)
+        cost += np.where(self.covered, PAST, PASTG)[:, None] * np.maximum(offsets + 1, 0)
         cost += self._stroke_cost(radius, (LEFT_VENTRICLE,), (MYOCARDIUM, RIGHT_VENTRICLE, OUTSIDE))
         if self.guessed:
             cost += 0.5 * ((radius - self.pool[:, None]) / GS1) ** 2
@@ -86,15 +92,19 @@ class LeftVentricle:
         weights = np.where(self.covered, 1, W0G if self.guessed else W1)
         half = rays.fit_level(np.where(self.covered, self.middle - inner, usual), weights, LAMT)
         middle = rays.smoothed(np.where(self.covered, self.guide, inner + half), 1.0)
-        half = np.maximum(half, MINH)
         expected = middle + RATIO * half + EX
+        if not self.guessed:
+            expected = np.maximum(expected, inner + MINW)
+        doubt = GS2 if self.guessed else SG * max(half.mean(), MINH) / HALF_WALL
         offsets = np.arange(-int(9 / self.step), int(9 / self.step) + 1) * self.step
         radius, blood = self._along(expected, offsets)
-        rise = rays.slope(np.minimum(blood, CAP2), self.step)
         beyond = radius > np.where(self.covered, middle, middle - GAPW * half / 2)[:, None]
-        cost = WR2 * rays.passed(np.minimum(np.maximum(np.abs(blood) / T2 - 1, -0.3), 1) * beyond, self.step)
-        cost -= np.maximum(WE2 * rise, -WE3 * rise) * beyond
-        cost += 0.5 * (offsets / (GS2 if self.guessed else SG * (half.mean() / HALF_WALL) ** WM)) ** 2
+        darkest = np.minimum.accumulate(np.where(beyond, blood, 2), axis=1)
+        unlike = np.abs(blood - np.maximum(darkest, 0) * self.covered[:, None])
+        cost = WR2 * rays.passed(np.minimum(np.maximum(unlike / T2 - 1, -NEG), 1) * beyond, self.step)
+        rise, fall = (rays.slope(np.minimum(blood, cap), self.step) for cap in (CAP2, FCAP))
+        cost -= np.maximum(WE2 * rise, -WE3 * fall) * beyond
+        cost += 0.5 * (offsets / (doubt * np.where(self.covered, 1, SGG))[:, None]) ** 2
         cost += self._stroke_cost(radius, (LEFT_VENTRICLE, MYOCARDIUM), (RIGHT_VENTRICLE, OUTSIDE))
         return np.maximum(rays.smoothed(expected + rays.trace(cost, offsets, ST2), SM2) + O2 * self.view.pixel, inner)
 
@@ -128,3 +138,6 @@ class LeftVentricle:
         clear = distance > np.maximum(least, self.pool / 2)[ray] - margin
         most = rays.nearest(ray[clear], distance[clear]) - margin
         return STROKE_COST * (np.maximum(least[:, None] - radius, 0) + np.maximum(radius - most[:, None], 0))
+
+
+MINW = 6.0

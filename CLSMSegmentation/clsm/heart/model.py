@@ -13,7 +13,7 @@ from ..model.flow import run_flow, without
 from ..model.objects import solve_object
 from ..model.problem import Patch, Problem
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
-from . import rays
+from . import rays, left as L
 from .left import LeftVentricle
 from .priors import HeartPriors
 from .right import right_outline
@@ -24,11 +24,13 @@ MARGIN = 25.0
 
 SHAPE_REACH = 1.5
 """A shape prior pulls at full strength from this many pixels off its outline."""
-B1 = 0.2
-B2 = 0.2
-B3 = 0.2
+B1 = 0.5
+B2 = 0.3
+B3 = 0.4
 TB = 0.3
 GM = 0.35
+SOLID = 0.3
+SPREAD = 2.0
 
 
 @dataclass(frozen=True)
@@ -72,33 +74,47 @@ class _Slice:
 
     def solve(self) -> dict[int, Patch]:
         view = self.view
-        seeds = self._cavity_seeds()
-        pool = seeds | view.guesses[LEFT_VENTRICLE] if LEFT_VENTRICLE in view.guesses else seeds
-        if not pool.any():
+        cavity, wall = self._region(LEFT_VENTRICLE), self._region(MYOCARDIUM)
+        if not cavity.any() and not wall.any():
             return {}
-        muscle = self._muscle(pool)
-        blood = view.bloodiness(pool, muscle)
+        muscle = self._muscle(cavity)
+        if not (view.strokes == LEFT_VENTRICLE).any():
+            cavity = self._unpainted_cavity(cavity, muscle)
+        hollow = bool(cavity.any())
+        blood = view.bloodiness(cavity if hollow else ~wall, muscle)
         if blood is None:
             return {}
         parameters = self.problem.parameters
         self.edge = edge_map(blur(blood, parameters.edge_scale, view.spacing), view.spacing, parameters)
 
-        left = LeftVentricle(view, blood, seeds)
-        inner = left.inner(convex=self.priors.convex_cavity)
+        patches = {}
+        guessed = LEFT_VENTRICLE in view.guesses or MYOCARDIUM in view.guesses
         inside = view.strokes == LEFT_VENTRICLE
-        patches = {
-            LEFT_VENTRICLE: self._settle(left.outline(inner), inside, view.painted ^ inside, B1 * _sign(blood - TB))
-        }
-        if not self.priors.tied_wall and (view.strokes == MYOCARDIUM).any():
+        if hollow:
+            left = LeftVentricle(
+                view, blood, view.points_of(cavity if guessed else view.flood(blood, cavity, L.FL)), guessed=guessed
+            )
+            inner = left.inner(convex=self.priors.convex_cavity)
+            patches[LEFT_VENTRICLE] = self._settle(
+                left.outline(inner), inside, view.painted ^ inside, B1 * np.maximum(_sign(blood - TB1), 0)
+            )
+            inside = self._level_set(patches[LEFT_VENTRICLE]) < 0
+        else:
+            left = LeftVentricle(view, blood, view.points_of(wall).mean(axis=0, keepdims=True), guessed=guessed)
+            inner = np.zeros(rays.COUNT)
+        if not self.priors.tied_wall and wall.any():
             return patches
 
-        inside = (self._level_set(patches[LEFT_VENTRICLE]) < 0) | (view.strokes == MYOCARDIUM)
+        inside |= view.strokes == MYOCARDIUM
         patches[MYOCARDIUM] = self._settle(
-            left.outline(left.outer(inner)), inside, view.painted & ~inside, B2 * _sign(TB - np.abs(blood))
+            left.outline(left.outer(inner)),
+            inside,
+            view.painted & ~inside,
+            B2 * np.minimum(_sign(TB2 - np.abs(blood)), 0),
         )
 
         inside = view.strokes == RIGHT_VENTRICLE
-        pool = inside | view.guesses[RIGHT_VENTRICLE] if RIGHT_VENTRICLE in view.guesses else inside
+        pool = self._region(RIGHT_VENTRICLE)
         if self.priors.full_right and pool.any() and (blood := view.bloodiness(pool, muscle)) is not None:
             wall = self._level_set(patches[MYOCARDIUM])
             outline = right_outline(view, blood, wall)
@@ -107,20 +123,27 @@ class _Slice:
             )
         return patches
 
-    def _cavity_seeds(self) -> np.ndarray:
-        """The cavity's strokes or, without any, the middle of a ring of wall strokes if it is not muscle."""
-        view = self.view
-        seeds, wall = view.strokes == LEFT_VENTRICLE, view.stroke(MYOCARDIUM)
-        if seeds.any() or LEFT_VENTRICLE in view.guesses or len(wall) == 0:
-            return seeds
+    def _region(self, label: int) -> np.ndarray:
+        """What is painted or guessed to be a structure."""
+        painted = self.view.strokes == label
+        return painted | self.view.guesses[label] if label in self.view.guesses else painted
+
+    def _unpainted_cavity(self, guessed: np.ndarray, muscle: float) -> np.ndarray:
+        """The guessed cavity, or else the middle of the wall's strokes. It is empty where that is muscle too."""
+        view, nothing = self.view, np.zeros_like(guessed)
+        if guessed.any():
+            values = view.image[guessed]
+            contrast = max(abs(quantile(values, share) - muscle) for share in (0.1, 0.9))
+            return guessed if contrast > SOLID * abs(self.problem.guesses[LEFT_VENTRICLE].contrast) else nothing
+        wall = view.stroke(MYOCARDIUM)
+        if MYOCARDIUM in view.guesses:
+            return nothing
         centre = wall.mean(axis=0)
-        ray, radius = rays.polar(wall, centre)
-        middle = (np.hypot(view.ys[:, None] - centre[0], view.xs - centre[1]) < 0.4 * radius.mean()) & ~view.painted
-        if not middle.any() or len(np.unique(ray // 4)) < 0.6 * rays.COUNT / 4:
-            return seeds
-        muscle = view.image[view.strokes == MYOCARDIUM]
-        level, spread = quantile(muscle, 0.5), quantile(muscle, 0.75) - quantile(muscle, 0.25)
-        return middle if abs(quantile(view.image[middle], 0.5) - level) > 3 * spread else seeds
+        radius = 0.4 * rays.polar(wall, centre)[1].mean()
+        middle = (np.hypot(view.ys[:, None] - centre[0], view.xs - centre[1]) < radius) & ~view.painted
+        values = view.image[view.strokes == MYOCARDIUM]
+        spread = quantile(values, 0.75) - quantile(values, 0.25)
+        return middle if middle.any() and abs(quantile(view.image[middle], 0.5) - muscle) > SPREAD * spread else nothing
 
     def _muscle(self, pool: np.ndarray) -> float:
         view = self.view
@@ -128,7 +151,12 @@ class _Slice:
         if MYOCARDIUM in view.guesses and (guessed := view.guesses[MYOCARDIUM] & ~pool).any():
             values = view.image[wall | guessed]
             # A guess that is off takes in blood and fat, so the muscle lies on the far side of the median.
-            return quantile(values, GM if quantile(view.image[pool], 0.5) > quantile(values, 0.5) else 1 - GM)
+            return quantile(
+                values,
+                0.5 if not pool.any() else GM if quantile(view.image[pool], 0.5) > quantile(values, 0.5) else 1 - GM,
+            )
+        if not pool.any():
+            wall = self._region(MYOCARDIUM)
         return quantile(view.image[wall], 0.5) if wall.any() else view.muscle_around(pool)
 
     def _settle(self, outline: np.ndarray, inside: np.ndarray, outside: np.ndarray, tissue: np.ndarray) -> Patch:
@@ -160,3 +188,8 @@ class _Slice:
 
 def _sign(values: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum(values * np.float32(1 / TB), -1), 1)
+
+
+TB1 = 0.5
+
+TB2 = 0.5

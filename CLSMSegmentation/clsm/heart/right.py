@@ -10,7 +10,7 @@ from .view import View
 
 REACH = 20.0
 """How many mm beyond the hull the wall is looked for."""
-O = 0.8
+O = 1.2
 FLO = 0.06
 CAP = 1.2
 T = 0.25
@@ -19,10 +19,10 @@ FAT = 0.7
 FT = 1.3
 RISE = 1.0
 R0 = 0.11
-WR = 0.21
+WR = 0.3
 WE = 4.3
 WU = 1.0
-WP = 0.7
+WP = 0.35
 MU = 3.0
 PW = 1.0
 LVB = 1.4
@@ -33,6 +33,8 @@ SM0 = 1.0
 GMU = 5.0
 GWP = 1.5
 GO = 0.5
+FL = 110.0
+FL0 = 30.0
 
 
 def right_outline(view: View, blood: np.ndarray, left: np.ndarray) -> np.ndarray:
@@ -68,7 +70,8 @@ def _start(view: View, blood: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The rays' origins, how many mm from them the wall is expected, and how firmly."""
     painted = view.strokes == RIGHT_VENTRICLE
     if RIGHT_VENTRICLE not in view.guesses:
-        reach = rays.support(view.points_of(view.flood(blood, painted)))
+        span = 2 * rays.support(view.stroke(RIGHT_VENTRICLE)).mean()
+        reach = rays.support(view.points_of(view.flood(blood, painted, FL / (1 + (span / FL0) ** 2))))
         origins = rays.smoothed(rays.support_points(reach), SM0)
         return origins, MU * (1 + reach.mean() / 20) ** PW, WP
     reach = rays.support(view.points_of(view.guesses[RIGHT_VENTRICLE]))

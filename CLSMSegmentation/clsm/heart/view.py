@@ -59,9 +59,18 @@ class View:
         blood = quantile(self.image[pool], 0.5)
         return max(quantile(self.image, 0.25), quantile(self.image, 0.75), key=lambda level: abs(level - blood))
 
-    def flood(self, blood: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        """The seeds, spread through the even blood around them. Other strokes stop them."""
+    def flood(self, blood: np.ndarray, seeds: np.ndarray, length: float) -> np.ndarray:
+        """The seeds, spread `length` mm through even blood and less far through anything else. Strokes stop them."""
         levels = to_levels(blur(blood, FLOOD_BLUR * self.pixel, self.spacing) - np.float32(1))
-        limit = round(STEP * FLOOD_LENGTH / self.pixel)
-        slowness = np.where(self.painted | (levels < 128 - LEVELS // 2), np.uint8(255), np.uint8(1))
-        return geodesic(seeds, levels, slowness, self.spacing, round(limit / (FLOOD_CHANGE * LEVELS)), limit) < limit
+        limit = round(STEP * length / self.pixel) + 1
+        dev = (np.arange(256) - 128) / LEVELS
+        table = np.minimum(1.5 + (np.where(dev < 0, -dev / FD, dev / FB)) ** FP, 255).astype(np.uint8)
+        slowness = table[levels]
+        slowness[self.painted] = 255
+        return geodesic(seeds, levels, slowness, self.spacing, round(FJ), limit) < limit
+
+
+FD = 0.2
+FB = 0.3
+FP = 4.0
+FJ = 2.0

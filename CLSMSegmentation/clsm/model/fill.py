@@ -66,17 +66,17 @@ def blend(masks: Sequence[np.ndarray], weights: np.ndarray, spacing: Sequence[fl
 
 
 def appearance(image: np.ndarray, mask: np.ndarray, spacing: Sequence[float]) -> tuple[float, float]:
-    """An object's median intensity, and how far the voxels around it lie from that."""
+    """An object's median intensity, and what the voxels around it add to that."""
     values, depth = _around(image, mask, spacing)
     level = quantile(values[depth < 0], 0.5)
     beside = values[(depth > 0) & (depth < SLACK * min(spacing))]
-    return level, quantile(np.abs(beside - level), 0.6) if beside.size else 0.0
+    return level, max(quantile(beside, 0.4) - level, quantile(beside, 0.6) - level, key=abs) if beside.size else 0.0
 
 
 def support(image: np.ndarray, guess: Guess, spacing: Sequence[float]) -> float:
     """The share of a guess's core that has the object's intensity."""
     values, depth = _around(image, guess.mask, spacing)
-    return float(np.mean(np.abs(values[core_of(depth, spacing)] - guess.level) <= guess.contrast / 2))
+    return float(np.mean(guess.resembles(values[core_of(depth, spacing)])))
 
 
 def is_scrawl(outside: np.ndarray, expected: np.ndarray, spacing: Sequence[float]) -> bool:

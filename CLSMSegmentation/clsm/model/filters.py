@@ -70,6 +70,11 @@ def quantile(values: np.ndarray, share: float) -> float:
     return below + (position - low) * (above - below)
 
 
+def thinned(values: np.ndarray) -> np.ndarray:
+    """Enough of a large array for its quantiles."""
+    return values.ravel()[:: (values.size // 50_000) | 1]
+
+
 def _as_3d(array: np.ndarray, dtype: type) -> np.ndarray:
     return np.ascontiguousarray(array, dtype).reshape((1,) * (3 - array.ndim) + array.shape)
 

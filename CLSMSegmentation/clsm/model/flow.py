@@ -55,7 +55,8 @@ def run_flow(
         upper=np.ascontiguousarray(upper),
         spacing=spacing,
         epsilon=parameters.epsilon or defaults["epsilon"],
-        time_step=parameters.time_step or defaults["time_step"] * min(spacing) ** 2,
+        time_step=parameters.time_step
+        or defaults["time_step"] * (1 + 100 * min(parameters.epsilon or 0, 1) * (pull is None)) * min(spacing) ** 2,
         max_steps=parameters.max_steps,
         solver=parameters.solver,
         rest=0.02 * min(spacing),

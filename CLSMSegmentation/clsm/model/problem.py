@@ -19,12 +19,16 @@ class Guess:
     Attributes:
         mask: The expected region, including whatever the object encloses (see `Model.groups`).
         level: The object's intensity in those neighbours.
-        contrast: How far its surroundings lie from that level.
+        contrast: What its surroundings add to that level.
     """
 
     mask: np.ndarray
     level: float
     contrast: float
+
+    def resembles(self, values: np.ndarray) -> np.ndarray:
+        """Which intensities lie on the object's side of halfway to its surroundings."""
+        return (values - self.level) * np.sign(self.contrast) <= abs(self.contrast) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,29 +6,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .filters import LEVELS, blur, geodesic, quantile, to_levels
+from .filters import LEVELS, blur, geodesic, quantile, thinned, to_levels
 
 JUMP = 19
 """What a path pays for a level. Crossing the whole contrast then costs as much as 300 voxels of plain length."""
 
 UNLIKE_SLOWNESS = 30.0
 """How much slower the object's front runs through intensities that only the outside seeds have."""
-OUT_SLOW = 2
-UNLIKE = 0.3
+
+OUTSIDE_SLOWNESS = 2
+"""The background is many tissues, so its front runs at one pace through all of them."""
+
+UNLIKE = 0.15
 """Intensities this far from the object's, in units of contrast, are not the object's."""
 
-NEIGHBOURHOOD = 2.0
+NEIGHBOURHOOD = 1.5
 """The σ, in voxels, of the window in which the two sides' mean intensities are taken. Coils shade anything wider."""
 
-PARTIAL_VOLUME = 0.3
-"""A border voxel belongs to the object once its intensity is this far on the way from the surroundings' to its own."""
+PARTIAL_VOLUME = {2: 0.2, 3: 0.45}
+"""A border voxel is the object's once its intensity is this far on the way from the surroundings' to the object's.
+
+It is lower in 2D, where a slice's thickness smears the border and readers draw it generously.
+"""
 
 FAINT = 0.1
 """Local contrasts below this count less and less."""
-GEO = 1.5
-GAIN = 3.0
-GATE = 8.0
-FLOOR = 0.1
 
 
 def in_contrast_units(image: np.ndarray, seeds: np.ndarray) -> np.ndarray:
@@ -36,9 +38,9 @@ def in_contrast_units(image: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
     Only order statistics enter, so scale, offset and hot voxels do not matter.
     """
-    level = quantile(_thinned(image[seeds]), 0.5)
+    level = quantile(thinned(image[seeds]), 0.5)
     values = np.subtract(image, level, dtype=np.result_type(image.dtype, np.float32), order="C")
-    deviation = np.abs(_thinned(values))
+    deviation = np.abs(thinned(values))
     contrast = max(quantile(deviation, 0.75), quantile(deviation, 0.98) / 2, 4 * _noise(values))
     values /= contrast or max(values.max(), -values.min()) or 1
     return np.clip(values, -2, 2, out=values).astype(np.float32, copy=False)
@@ -61,7 +63,7 @@ def nearness(blurred: np.ndarray, inside: np.ndarray, outside: np.ndarray, spaci
     within, beyond = _histogram(levels[inside]), _histogram(levels[outside])
     slowness = np.rint(1 + UNLIKE_SLOWNESS * (beyond / (within + beyond)) ** 2).astype(np.uint8)
     near = geodesic(inside, levels, slowness[levels], spacing, JUMP).astype(np.float32)
-    far = geodesic(outside, levels, np.full_like(levels, round(OUT_SLOW)), spacing, JUMP).astype(np.float32)
+    far = geodesic(outside, levels, np.full_like(levels, OUTSIDE_SLOWNESS), spacing, JUMP).astype(np.float32)
     far -= near
     near *= 2
     near += far
@@ -84,24 +86,24 @@ def region_pull(contrast: np.ndarray, near: np.ndarray, spacing: Sequence[float]
     gap /= share + np.float32(0.001)
     gap -= pull  # The mean inside, less the mean outside.
     np.subtract(contrast, pull, out=pull)
-    pull -= np.float32(PARTIAL_VOLUME) * gap
+    pull -= np.float32(PARTIAL_VOLUME[near.ndim]) * gap
     pull *= gap
     gap *= gap
     gap += np.float32(FAINT**2)
     pull /= gap
-    pull *= np.float32(GAIN)
+    pull *= 4
     np.clip(pull, -1, 1, out=pull)
     share *= 1 - share
-    share *= np.float32(GATE)
+    share *= 8  # Only near the border are there two sides to compare.
     pull *= np.minimum(share, 1, out=share)
-    pull += np.float32(GEO) * near
+    pull += np.float32(1.5) * near
     return np.clip(pull, -1, 1, out=pull)
 
 
 def _histogram(levels: np.ndarray) -> np.ndarray:
     window = np.exp(-0.5 * (np.arange(-20, 21) / (0.1 * LEVELS)) ** 2)
     counts = np.convolve(np.bincount(levels, minlength=256), window / window.sum(), "same")
-    return counts / max(len(levels), 1) + FLOOR / 256
+    return counts / max(len(levels), 1) + 0.1 / 256
 
 
 def _noise(values: np.ndarray) -> float:
@@ -114,8 +116,3 @@ def _noise(values: np.ndarray) -> float:
 
 def _middle_planes(values: np.ndarray) -> np.ndarray:
     return values[max((len(values) - 1) // 2 - 1, 0) : len(values) // 2 + 2] if values.ndim == 3 else values
-
-
-def _thinned(values: np.ndarray) -> np.ndarray:
-    """Enough of a large array for its quantiles."""
-    return values.ravel()[:: (values.size // 50_000) | 1]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .filters import blur, quantile, signed_distance
+from .filters import blur, quantile, signed_distance, thinned
 from .problem import Guess
 
 SLACK = 4.0
@@ -23,7 +23,7 @@ def from_guess(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Inside seeds where the guess's core looks like the object, and outside seeds well clear of it."""
     depth = signed_distance(mask, spacing)
-    alike = np.abs(blur(image - np.float64(guess.level), min(spacing), spacing)) <= guess.contrast / 2
+    alike = guess.resembles(blur(image - np.float64(guess.level), min(spacing), spacing) + np.float64(guess.level))
     return core_of(depth, spacing) & alike, depth > SLACK * min(spacing)
 
 
@@ -53,7 +53,7 @@ def from_initial(
 
 def _otsu(values: np.ndarray) -> float:
     """The threshold that parts two classes best."""
-    ordered = np.sort(values.ravel()[:: (values.size // 50_000) | 1]).astype(float)
+    ordered = np.sort(thinned(values)).astype(float)
     ordered = np.clip(ordered, ordered[len(ordered) // 200], ordered[-1 - len(ordered) // 200])
     if ordered[0] == ordered[-1]:
         return float(ordered[0])
