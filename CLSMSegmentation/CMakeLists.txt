@@ -86,6 +86,9 @@ set(MODULE_PYTHON_SCRIPTS
   )
 
 set(MODULE_PYTHON_RESOURCES
+  CLSMSegmentationEffect/LevelSet.png
+  Resources/Icons/CLSMHeart.png
+  Resources/Icons/CLSMSegmentation.png
   Resources/UI/CLSMSegmentation.ui
   )
 

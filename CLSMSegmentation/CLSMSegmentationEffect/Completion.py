@@ -12,6 +12,7 @@ import vtk
 from slicer.i18n import tr as _
 
 import clsm
+from CLSMSegmentationLib import NumbaInstaller
 from CLSMSegmentationLib.Background import Runner
 from CLSMSegmentationLib.Results import SURFACE, Preview
 from CLSMSegmentationLib.Session import STROKE_EVENTS, VOLUME_EVENTS
@@ -32,6 +33,8 @@ class Completion(slicer.util.VTKObservationMixin):
         message: What the last step has to say.
         wasApplied: Whether the last completion ended by writing its result.
     """
+
+    _hasSolved = False
 
     def __init__(self, effect: Effect, onChange: Callable[[], None], onProgress: Callable[[float], None]) -> None:
         super().__init__()
@@ -167,6 +170,8 @@ class Completion(slicer.util.VTKObservationMixin):
             self._fail(str(error))
         else:
             self._runner.start(lambda progress, cancel: grow(inputs, progress, cancel, cache), self._finish)
+            if not Completion._hasSolved and not NumbaInstaller.backendNotice():
+                self.message = _("The first run can take half a minute, while numba compiles.")
         self._handled = self._state()  # Only now, as the editor may have just given the segmentation its grid.
 
     def _finish(self, future: Future) -> None:
@@ -183,6 +188,7 @@ class Completion(slicer.util.VTKObservationMixin):
         self._onChange()
 
     def _show(self, growth: Growth) -> None:
+        Completion._hasSolved = True
         if not growth.labels.any():
             self._fail(" ".join(growth.warnings) or _("The result is empty. Paint a stroke inside the object."))
             return

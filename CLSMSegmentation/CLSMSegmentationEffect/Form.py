@@ -18,6 +18,7 @@ class Form:
         self.rolesTable.editTriggers = qt.QAbstractItemView.NoEditTriggers
         self.rolesTable.selectionMode = qt.QAbstractItemView.NoSelection
         self.rolesTable.sizeAdjustPolicy = qt.QAbstractScrollArea.AdjustToContents
+        self.rolesTable.maximumHeight = 10 * self.rolesTable.fontMetrics().height()
         self.rolesTable.horizontalHeader().hide()
         self.rolesTable.verticalHeader().hide()
 

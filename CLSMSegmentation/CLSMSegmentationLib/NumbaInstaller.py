@@ -39,7 +39,7 @@ def offerNumba(force: bool = False) -> bool:
     settings.setValue(key, True)
     question = _(
         "CLSM Segmentation runs several times faster with the Python package numba.\n\n"
-        "Download numba and llvmlite (about 60 MB) and install them into Slicer's Python? "
+        "Download numba and llvmlite (some tens of MB) and install them into Slicer's Python? "
         "Slicer's NumPy is left as it is. Without numba everything still works."
     )
     return slicer.util.confirmOkCancelDisplay(question, _("Install numba?")) and _install()

@@ -1,5 +1,6 @@
 """The habits that users bring from Grow from seeds."""
 
+import re
 import sys
 
 import numpy as np
@@ -11,6 +12,7 @@ import CLSMSegmentationEffect
 import standins
 from standins import effects, nodes
 from standins.pythonqt import unwrap
+from tools.extension import ROOT
 
 from .editing import NAME, Editor, box, dice
 
@@ -57,6 +59,7 @@ def test_apply_grows_the_segment_and_one_undo_brings_the_strokes_back(painted, m
 
 
 def test_cancel_leaves_no_node_behind_and_stops_following(painted, masks, correction):
+    slicer.mrmlScene.GetSubjectHierarchyNode()  # The scene makes that one on demand.
     before = [node.GetID() for node in slicer.mrmlScene.GetNodes()]
     painted.click("Initialize")
     painted.click("Cancel")
@@ -104,6 +107,15 @@ def test_apply_never_writes_a_preview_that_a_newer_stroke_contradicts(painted, m
     painted.click("Apply")
     assert painted.mask("Cavity").sum() > 2 * masks["Cavity"].sum()
     assert not painted.mask("Cavity")[correction].any() and painted.mask("Outside")[correction].all()
+
+
+def test_the_first_run_warns_of_the_compiler(painted, gate, monkeypatch):
+    monkeypatch.setattr(type(painted.effect.completion), "_hasSolved", False)
+    painted.click("Initialize", wait=False)
+    assert ("compiles" in painted.status) == (clsm.backend() == "numba")
+    gate.open()
+    painted.settle()
+    assert painted.status == ""
 
 
 def test_a_run_shows_progress_and_can_be_cancelled(painted, gate):
@@ -215,6 +227,14 @@ def test_closing_the_editor_removes_its_preview(painted):
     painted.click("Initialize")
     painted.widget.deleteLater()
     assert painted.preview is None
+
+
+def test_the_manuals_script_runs(painted, phantom, masks):
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/effect.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec(script, {"editor": painted.widget})
+    options = {"mode": "slices", "parameters": clsm.Parameters(smoothness=2.0), "spacing": phantom.spacing}
+    expected = clsm.segment(phantom.image, masks["Cavity"], masks["Outside"], **options).mask
+    assert np.array_equal(painted.mask("Cavity"), expected)
 
 
 def test_a_script_waits_for_the_result_and_hears_of_a_failure(painted, cavity):
