@@ -56,7 +56,11 @@ class Grid:
         matrix[:, 3] = self.matrix @ [*start[::-1], 1]
         return Grid(shape, matrix)
 
-    def matches(self, other: Grid) -> bool:
+    def isThatOf(self, volume: slicer.vtkMRMLVolumeNode) -> bool:
+        try:
+            other = Grid.ofVolume(volume)
+        except clsm.InputError:
+            return False
         return self.shape == other.shape and np.allclose(self.matrix, other.matrix, atol=1e-3)
 
 

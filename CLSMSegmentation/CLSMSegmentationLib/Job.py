@@ -115,7 +115,7 @@ def _keyFrames(
 def _checkedFrames(cine: Cine, volume: slicer.vtkMRMLNode) -> list[slicer.vtkMRMLNode]:
     grid, frames = Grid.ofVolume(volume), []
     for number, frame in enumerate(cine.frames(volume)):
-        if frame is None or not Grid.ofVolume(frame).matches(grid):
+        if frame is None or not grid.isThatOf(frame):
             raise clsm.InputError(
                 _(
                     "Frame {frame} is missing or lies on another grid. Bring all frames to one grid, for example with "

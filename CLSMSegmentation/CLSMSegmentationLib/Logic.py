@@ -108,6 +108,8 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         if heart:
             colours = {role: structures.contrast_colour(label) for role, label in HEART_LABELS.items()}
         node = newSegmentation(_("Strokes"), volumeNode)
+        node.GetDisplayNode().SetOpacity2DFill(0.9)  # Solid, so that strokes do not look like the preview's outlines.
+        node.GetDisplayNode().SetVisibility2DOutline(False)
         segmentation = node.GetSegmentation()
         for role, colour in (colours | {Role.OUTSIDE: structures.OUTSIDE_STROKES.colour}).items():
             setRole(segmentation.GetSegment(segmentation.AddEmptySegment("", roleTitles()[role], colour)), role)

@@ -15,6 +15,10 @@ _BRUSH_PERCENT = "1.5"  # Of the view's height. Slicer's default is wider than t
 class Painter:
     def __init__(self, editor: slicer.qMRMLSegmentEditorWidget) -> None:
         self._editor = editor
+        editor.segmentationNodeSelectorVisible = editor.sourceVolumeNodeSelectorVisible = False
+        editor.switchToSegmentationsButtonVisible = editor.specifyGeometryButtonVisible = False
+        editor.show3DButtonVisible = editor.maskingSectionVisible = editor.unorderedEffectsVisible = False
+        editor.maximumNumberOfUndoStates = 20
         editor.setEffectNameOrder(_EFFECTS)
         editor.setMRMLSegmentEditorNode(_editorNode())  # Before the scene, as the editor stores its choices at once.
         editor.setMRMLScene(slicer.mrmlScene)

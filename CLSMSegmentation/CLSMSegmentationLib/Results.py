@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from urllib.parse import quote
 
 import numpy as np
@@ -98,11 +99,11 @@ class Preview:
         return self._nodes[-1] if self._nodes and all(node.GetScene() for node in self._nodes) else None
 
     def show(self, job: Job, solution: Solution) -> None:
-        node = self.node or self.create()
-        _follow(node, job.volume)
-        written = _write(node, job, solution.labels, {}, transformBetween(job.volume, node), sameStrokes=True)
-        for target in job.problem.targets:
-            node.GetSegmentation().GetSegment(written[target.label]).SetColor(target.previewColour)
+        with self.changing() as node:
+            _follow(node, job.volume)
+            written = _write(node, job, solution.labels, {}, transformBetween(job.volume, node), sameStrokes=True)
+            for target in job.problem.targets:
+                node.GetSegmentation().GetSegment(written[target.label]).SetColor(target.previewColour)
 
     def hide(self) -> None:
         while self._nodes:
@@ -110,19 +111,37 @@ class Preview:
             if node.GetScene():
                 node.GetScene().RemoveNode(node)
 
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[slicer.vtkMRMLSegmentationNode]:
+        """The node, made if it is missing. Change its segments and its display only in here.
+
+        Slicer logs an error for each change of a segmentation without a subject hierarchy item, and it saves the item
+        even of a node that it does not save. So the preview has an item only while it changes.
+        """
+        node = self.node or self.create()
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        item = hierarchy.CreateItem(hierarchy.GetSceneItemID(), node)
+        try:
+            node.SetAndObserveDisplayNodeID(self._nodes[0].GetID())
+            yield node
+        finally:
+            segmentation = node.GetSegmentation()
+            node.SetAndObserveSegmentation(slicer.vtkSegmentation())  # The item would take the segments with it.
+            hierarchy.RemoveItem(item, False, False)
+            node.SetAndObserveSegmentation(segmentation)
+
     def create(self) -> slicer.vtkMRMLSegmentationNode:
         """Replace the node by an empty one."""
         self.hide()
         display, preview = self._nodes = [slicer.vtkMRMLSegmentationDisplayNode(), slicer.vtkMRMLSegmentationNode()]
         preview.SetName("CLSM preview")
+        display.SetOpacity2DFill(0.15)
         for node in self._nodes:
             node.SetHideFromEditors(True)
             node.SetSaveWithScene(False)
             slicer.mrmlScene.AddNode(node)
-        display.SetOpacity2DFill(0.15)
-        display.SetSliceIntersectionThickness(2)
-        preview.SetAndObserveDisplayNodeID(display.GetID())
-        return preview
+        with self.changing():
+            return preview
 
 
 def _key(target: Target) -> str:
@@ -161,11 +180,12 @@ def _write(
     boxes = dict(enumerate(ndimage.find_objects(labels), 1))
     written = {}
     for target in job.problem.targets:
-        segmentID = written[target.label] = earlier.pop(_key(target), "") or _addSegment(segmentation, target)
         box = boxes.get(target.label) or (slice(0, 1),) * 3
         labelmap = movedLabelmap(labels[box] == target.label, [side.start for side in box], job.grid, toNode)
-        segmentation.SeparateSegmentLabelmap(segmentID)  # Else segments in the same layer could be resampled.
-        slicer.vtkSlicerSegmentationsModuleLogic.SetBinaryLabelmapToSegment(labelmap, node, segmentID)
+        if segmentID := earlier.pop(_key(target), ""):
+            segmentation.SeparateSegmentLabelmap(segmentID)  # Else segments in the same layer could be resampled.
+            slicer.vtkSlicerSegmentationsModuleLogic.SetBinaryLabelmapToSegment(labelmap, node, segmentID)
+        written[target.label] = segmentID or _addSegment(segmentation, target, labelmap)
     for segmentID in earlier.values():
         if sameStrokes:
             segmentation.RemoveSegment(segmentID)
@@ -184,7 +204,7 @@ def _write(
     return written
 
 
-def _addSegment(segmentation: slicer.vtkSegmentation, target: Target) -> str:
+def _addSegment(segmentation: slicer.vtkSegmentation, target: Target, labelmap: slicer.vtkOrientedImageData) -> str:
     """The ID is the same on all frames of a cine, as a segment's visibility is kept by ID."""
     segmentID = f"CLSM_{_key(target)}"
     while segmentation.GetSegment(segmentID):
@@ -194,7 +214,6 @@ def _addSegment(segmentation: slicer.vtkSegmentation, target: Target) -> str:
     segment.SetColor(target.structure.colour)
     segment.SetTag(segment.GetTerminologyEntryTagName(), target.structure.terminology)
     segment.SetTag(RESULT_TAG, _key(target))
-    # Slicer gives a segment without any representation its labelmap as a surface, if the others have surfaces.
-    segment.AddRepresentation(LABELMAP, slicer.vtkOrientedImageData())
+    segment.AddRepresentation(LABELMAP, labelmap)
     segmentation.AddSegment(segment, segmentID)
     return segmentID

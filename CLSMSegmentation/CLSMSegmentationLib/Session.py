@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -51,7 +52,7 @@ class Session(slicer.util.VTKObservationMixin):
 
     Attributes:
         whyNotApply, whyNotTrack: Empty if the run can start.
-        message: What the last run has to say.
+        message, outcome: What the last preview and the last Apply have to say, until the next edit.
         solved: The last job that finished and its solution, while the scene still asks for that job.
     """
 
@@ -61,13 +62,13 @@ class Session(slicer.util.VTKObservationMixin):
         super().__init__()
         self._logic, self._onChange = logic, onChange
         self.activity = Activity.IDLE
-        self.whyNotApply = self.whyNotTrack = self.message = ""
+        self.whyNotApply = self.whyNotTrack = self.message = self.outcome = ""
         self.solved: tuple[Job, Solution] | None = None
         self.preview = Preview()
         self._runner, self._cache = Runner(onProgress), clsm.Cache()
         self._running: Job | None = None
         self._handled: bytes | None = None  # The fingerprint that needs no new preview.
-        self._isFollowing = False
+        self._isFollowing, self._startTime = False, 0.0
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.interval = _SETTLE_MS
@@ -76,6 +77,10 @@ class Session(slicer.util.VTKObservationMixin):
     @property
     def isSettled(self) -> bool:
         return self.activity is Activity.IDLE and not self._timer.active
+
+    @property
+    def secondsRunning(self) -> float:
+        return time.monotonic() - self._startTime if self._running else 0.0
 
     def follow(self) -> None:
         self._isFollowing = True
@@ -96,7 +101,8 @@ class Session(slicer.util.VTKObservationMixin):
         """Leave, and forget all about this scene."""
         self._stop()
         self.leave()
-        self.solved, self._handled, self.message, self._cache = None, None, "", clsm.Cache()
+        self.solved, self._handled, self._cache = None, None, clsm.Cache()
+        self.message = self.outcome = ""
 
     def close(self) -> None:
         self.reset()
@@ -121,8 +127,7 @@ class Session(slicer.util.VTKObservationMixin):
         if self.activity is not Activity.APPLYING:
             self._updatePreview(job)
         elif self._running and (lost := _whatWasLost(self._running)):
-            self._stop()
-            self.message, self._handled = lost, None
+            self._conclude(lost)
         self._onChange()
 
     def apply(self, tracks: bool = False) -> None:
@@ -141,9 +146,15 @@ class Session(slicer.util.VTKObservationMixin):
     def cancel(self) -> None:
         if self.activity is Activity.PREVIEWING:
             self.preview.hide()  # It shows strokes that have changed since.
+        self._conclude(_("Cancelled."))
+
+    def _conclude(self, outcome: str) -> None:
+        """Catch up with the edits that waited, and keep `outcome` in view."""
         self._stop()
-        self.message = _("Cancelled.")
         self.refresh()
+        self.outcome = outcome
+        if self._isFollowing:
+            self._onChange()
 
     def _observe(self) -> None:
         settings = self._logic.settings
@@ -177,7 +188,7 @@ class Session(slicer.util.VTKObservationMixin):
         if self.solved and self.solved[0].fingerprint != fingerprint:
             self.solved = None
         if fingerprint != self._handled:
-            self.message = ""
+            self.message = self.outcome = ""
         if job is None or not self._logic.settings.livePreview:
             if self.preview.node or self.activity is Activity.PREVIEWING or fingerprint != self._handled:
                 self._handled = None
@@ -186,8 +197,9 @@ class Session(slicer.util.VTKObservationMixin):
         elif fingerprint != self._handled:
             self._handled = fingerprint
             self._start(job, Activity.PREVIEWING)
-        elif self.preview.node:
-            self.preview.node.SetAndObserveTransformNodeID(job.volume.GetTransformNodeID())
+        elif self.preview.node and self.preview.node.GetTransformNodeID() != job.volume.GetTransformNodeID():
+            with self.preview.changing() as node:
+                node.SetAndObserveTransformNodeID(job.volume.GetTransformNodeID())
 
     def _start(self, job: Job, activity: Activity) -> None:
         known = self.solved[1] if self.solved and self.solved[0].fingerprint == job.fingerprint else None
@@ -199,22 +211,25 @@ class Session(slicer.util.VTKObservationMixin):
             plain = source if isinstance(source, Solution) else solve(problem, source, progress, cancel, cache)
             return plain, withSurfaces(problem, plain, ijkToRas) if wantsSurface else plain
 
-        self.activity, self._running, self.message = activity, job, ""
+        self.activity, self._running, self._startTime = activity, job, time.monotonic()
+        self.message = self.outcome = ""
         self._runner.start(work, lambda future: self._finish(job, activity, future))
 
     def _finish(self, job: Job, activity: Activity, future: Future) -> None:
         self._stop()
         try:
-            self.message = _whatWasLost(job) or self._show(job, activity, *future.result())
+            message = _whatWasLost(job) or self._show(job, activity, *future.result())
+        except clsm.InputError as error:
+            self.preview.hide()
+            message = str(error)
         except Exception as error:
             self.preview.hide()
-            self.message = str(error)
-            if not isinstance(error, clsm.InputError):
-                logging.exception("CLSMSegmentation failed")
-                self.message = _("The run failed: {error}. The error log has the details.").format(error=repr(error))
+            logging.exception("CLSMSegmentation failed")
+            message = _("The run failed: {error}. The error log has the details.").format(error=repr(error))
         if activity is Activity.APPLYING:
-            self.refresh()
-        elif self._isFollowing:
+            self._conclude(message)
+        else:
+            self.message = message
             self._onChange()
 
     def _show(self, job: Job, activity: Activity, plain: Solution, solution: Solution) -> str:
@@ -228,6 +243,8 @@ class Session(slicer.util.VTKObservationMixin):
         settings = self._logic.settings
         isStillChosen = settings.volume is job.volume and settings.strokes is job.strokesNode
         output = self._logic.store(job, solution, settings.output if isStillChosen else None)
+        if solution.surfaces and output is not settings.output and slicer.app.layoutManager():
+            slicer.util.resetThreeDViews()
         if isStillChosen:
             settings.output = output
         return " ".join([_("Written to '{name}'.").format(name=output.GetName()), *solution.warnings])
@@ -240,6 +257,8 @@ class Session(slicer.util.VTKObservationMixin):
 def _whatWasLost(job: Job) -> str:
     if job.volume.GetScene() is None:
         return _("The volume was deleted, so the run was dropped.")
+    if not job.grid.isThatOf(job.volume):
+        return _("The volume's grid changed, so the run was dropped.")
     if Cine.showing(job.volume) != job.cine or (job.cine and job.cine.indexValues != job.indexValues):
         return _("The cine's frames changed, so the run was dropped.")
     return ""

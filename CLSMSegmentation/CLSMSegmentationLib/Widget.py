@@ -22,6 +22,7 @@ from .RolesTable import RolesTable
 from .Session import Activity, Session
 from .Strokes import listStrokes
 
+_LONG_START_SECONDS = 3
 _SELECTORS = {"volume": "volumeSelector", "strokes": "strokesSelector", "output": "outputSelector"}
 
 
@@ -39,6 +40,9 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.layout.addWidget(form)
         ui = self.ui = slicer.util.childWidgetVariables(form)
         self.session = Session(self.logic, self._update, self._showProgress)
+        # The editor is not in the form, where the controls of its effects could take the names of ours in `ui`.
+        ui.editor = slicer.qMRMLSegmentEditorWidget()
+        ui.paintSection.layout().addWidget(ui.editor)
         self._painter = Painter(ui.editor)
         self._roles = RolesTable(ui.rolesTable, self._onRoleChosen)
         self._options = OptionsForm(ui, lambda: self.logic.settings)
@@ -49,8 +53,11 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
             selector.connect("currentNodeChanged(vtkMRMLNode*)", self._chooser(name))
             selector.connect("nodeActivated(vtkMRMLNode*)", self._chooser(name))  # Between nodes of the same name.
         ui.measuresView.setMRMLScene(slicer.mrmlScene)
-        ui.measuresView.horizontalHeader().setSectionResizeMode(qt.QHeaderView.ResizeToContents)
-        ui.measuresView.horizontalHeader().stretchLastSection = True
+        columns = ui.measuresView.horizontalHeader()
+        columns.stretchLastSection = True
+        columns.defaultAlignment = qt.Qt.AlignLeft
+        for header in (columns, ui.measuresView.verticalHeader()):
+            header.setSectionResizeMode(qt.QHeaderView.ResizeToContents)
         for button, action in {
             "sampleButton": self._onSample,
             "heartButton": lambda: self._onNewStrokes(heart=True),
@@ -104,6 +111,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
             settings = self.logic.settings
             settings.volume = settings.volume or _volumeOnShow()
             self.session.follow()
+        else:
+            self._painter.exit()  # The scene may have been saved with the brush on.
 
     @vtk.calldata_type(vtk.VTK_OBJECT)
     def _onNodeAdded(self, scene: slicer.vtkMRMLScene, event: str, node: slicer.vtkMRMLNode) -> None:
@@ -196,6 +205,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
 
     def _showProgress(self, share: float) -> None:
         self.ui.progressBar.value = round(100 * share)
+        if share == 0 and self.session.secondsRunning > _LONG_START_SECONDS:
+            self.ui.statusLabel.text = _("Starting… The first run after an installation compiles the solver.")
 
     def _update(self) -> None:
         ui, settings = self.ui, self.logic.settings
@@ -241,7 +252,9 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         session = self.session
         if session.activity is Activity.APPLYING:
             return _("Segmenting…")
-        lines = dict.fromkeys(filter(None, (session.message, session.whyNotApply, session.whyNotTrack)))
+        lines = dict.fromkeys(
+            filter(None, (session.outcome, session.message, session.whyNotApply, session.whyNotTrack))
+        )
         if not lines and session.activity is Activity.PREVIEWING:
             return _("Updating the preview…")
         if not lines and session.preview.node:

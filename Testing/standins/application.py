@@ -188,7 +188,24 @@ def _createScene():
     files.SetCacheManager(cache)
     scene.SetDataIOManager(files)
     scene.SetCacheManager(cache)
+    scene.AddObserver(scene.NodeAddedEvent, _watchHiddenSegmentation)
+    scene.AddObserver(scene.EndCloseEvent, lambda *event: scene.GetSubjectHierarchyNode())
+    scene.GetSubjectHierarchyNode()
     return scene
+
+
+@vtk.calldata_type(vtk.VTK_OBJECT)
+def _watchHiddenSegmentation(scene, event, node):
+    """The application gives it no subject hierarchy item, and logs an error whenever it changes without one."""
+
+    def requireItem(node, event):
+        if node.GetScene() and not scene.IsClosing() and not scene.GetSubjectHierarchyNode().GetItemByDataNode(node):
+            raise RuntimeError(f"'{node.GetName()}' changed without a subject hierarchy item.")
+
+    if node.IsA("vtkMRMLSegmentationNode") and node.GetHideFromEditors():
+        kind = slicer.vtkSegmentation
+        for change in (kind.SegmentAdded, kind.SegmentRemoved, kind.SegmentModified, node.DisplayModifiedEvent):
+            node.AddObserver(change, requireItem)
 
 
 def install():

@@ -1,10 +1,14 @@
 """Fixtures for suites that run on the stand-ins. Import those that you need into a conftest.py."""
 
+import re
 import sys
+import threading
 
+import numpy as np
 import pytest
 import slicer
 
+from .application import waitUntil
 from .pythonqt import callbackErrors, raiseCallbackErrors
 
 
@@ -16,3 +20,38 @@ def scene(monkeypatch):
     slicer.mrmlScene.Clear(0)
     slicer.app.processEvents()
     raiseCallbackErrors()
+
+
+@pytest.fixture(autouse=True)
+def quietScene(capfd, scene):
+    """Slicer's C++ code reports misuse in the log, and carries on."""
+    yield
+    assert not re.findall(r".*(?:ERR|WARN)\|.*|(?:ERROR|Warning): In .*\n.*", capfd.readouterr().err)
+
+
+class Gate:
+    """Holds runs in the worker thread, half done, until it is opened. They then really run."""
+
+    def __init__(self, solve):
+        self._solve, self._isOpen = solve, threading.Event()
+        self.started = self.cancelled = 0
+        self.threads = set()
+
+    def __call__(self, problem, image, progress, cancel, cache):
+        self.threads.add(threading.current_thread())
+        progress(0.5)
+        self.started += 1
+        while not self._isOpen.wait(0.002) and not cancel():
+            pass
+        self.cancelled += cancel()
+        assert isinstance(image, np.ndarray) and image.flags.owndata
+        return self._solve(problem, image, progress, cancel, cache)
+
+    def waitForRun(self, count=1):
+        waitUntil(lambda: self.started >= count)
+
+    def open(self):
+        self._isOpen.set()
+
+    def close(self):
+        self._isOpen.clear()

@@ -114,12 +114,30 @@ def _emit(native, signature, *arguments):
             _slot(callback)(*arguments)
 
 
+def _perClass(function):
+    known = {}
+
+    def cached(native):
+        key = type(native), native.metaObject().className()
+        if key not in known:
+            known[key] = function(native)
+        return known[key]
+
+    return cached
+
+
 def _methods(native, kind):
     meta = native.metaObject()
     methods = (meta.method(n) for n in range(meta.methodCount()))
     return [bytes(method.methodSignature()).decode() for method in methods if method.methodType() == kind]
 
 
+@_perClass
+def _slots(native):
+    return {signature.partition("(")[0] for signature in _methods(native, QtCore.QMetaMethod.MethodType.Slot)}
+
+
+@_perClass
 def _signals(native):
     declared = (member for cls in type(native).__mro__ for member in vars(cls).values())
     own = [member.signature for member in declared if isinstance(member, CppSignal)]
@@ -169,8 +187,7 @@ def _isHidden(native, name):
         return True
     if name.startswith("set") and len(name) > 3 and isinstance(native, QtCore.QObject):
         declared = any(name in getattr(cls, "_declared", ()) for cls in type(native).__mro__)
-        isSlot = any(slot.startswith(name + "(") for slot in _methods(native, QtCore.QMetaMethod.MethodType.Slot))
-        return _property(native, name[3].lower() + name[4:]) is not None and not (declared or isSlot)
+        return _property(native, name[3].lower() + name[4:]) is not None and not (declared or name in _slots(native))
     return False
 
 

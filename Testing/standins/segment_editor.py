@@ -83,8 +83,9 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         for name in (*names, "Undo", "Redo"):
             if name not in (*EFFECTS, "Undo", "Redo"):
                 raise ValueError(f"Slicer has no effect '{name}'")
-            self._buttons[name] = QtWidgets.QPushButton(name, checkable=True)
+            self._buttons[name] = QtWidgets.QToolButton(text=name, checkable=True)
             self._tools.addWidget(self._buttons[name])
+        self._tools.addStretch()
 
     def setActiveEffectByName(self, name):
         self._node.SetActiveEffectName(name if name in EFFECTS else "")
@@ -100,10 +101,12 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         self._logic.SaveStateForUndo()
 
     def undo(self):
-        self._logic.Undo()
+        if self._logic.CanUndo():  # Else the button is off.
+            self._logic.Undo()
 
     def redo(self):
-        self._logic.Redo()
+        if self._logic.CanRedo():
+            self._logic.Redo()
 
     def installKeyboardShortcuts(self):
         self._hasShortcuts = True

@@ -1,0 +1,190 @@
+"""A volume sequence gives a segmentation sequence in the same browser."""
+
+import numpy as np
+import pytest
+import slicer
+
+import clsm
+import standins
+from clsm import measures
+from standins import nodes
+
+from .driving import OBLIQUE, addStrokes, heartLabels, sceneState, tableRows
+
+
+@pytest.fixture
+def volume(cine):
+    return nodes.addCine(cine.frames, nodes.geometry(cine.spacing, **OBLIQUE))[0]
+
+
+@pytest.fixture(scope="module")
+def tracked(cine):
+    return clsm.track_heart(cine.frames, {0: cine.strokes}, spacing=cine.spacing).labels
+
+
+def browser():
+    (only,) = slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")
+    return only
+
+
+def scrubThrough(read):
+    """What `read` finds on each frame, as the user scrubs backwards."""
+    found = []
+    for frame in reversed(range(browser().GetNumberOfItems())):
+        browser().SetSelectedItemNumber(frame)
+        found.insert(0, read())
+    return np.array(found)
+
+
+def correction(cine, frame):
+    """A dab in the wall, which the user declares to be cavity."""
+    dab = np.zeros(cine.strokes.shape, bool)
+    dab[4][tuple(np.argwhere(cine.truth[frame, 4] == 2)[0])] = True
+    return dab
+
+
+def test_tracking_from_the_console_gives_masks_measures_and_a_plot(logic, cine, volume, tracked):
+    strokes = addStrokes(cine.strokes, volume)
+    browser().SetSelectedItemNumber(3)
+    result = logic.track(volume, strokes, frame=0)
+    assert browser().GetSequenceNode(result).GetNumberOfDataNodes() == 5 and browser().GetSelectedItemNumber() == 3
+    assert len(slicer.util.getNodesByClass("vtkMRMLSegmentationNode")) == 2
+    assert np.array_equal(scrubThrough(lambda: heartLabels(result, volume)), tracked)
+
+    function, rows = measures.cardiac_function(tracked, cine.spacing), tableRows(logic.measuresTable(result))
+    cycle = function.left_ventricle
+    expected = {
+        "Ejection fraction: Left ventricle": 100 * cycle.ejection_fraction,
+        "End-diastolic volume: Left ventricle": cycle.end_diastolic_ml,
+        "End-systolic volume: Left ventricle": cycle.end_systolic_ml,
+        "Stroke volume: Left ventricle": cycle.stroke_volume_ml,
+        "End-diastolic frame: Left ventricle": 0,
+        "End-systolic frame: Left ventricle": 2,
+        "Ejection fraction: Right ventricle": 100 * function.right_ventricle.ejection_fraction,
+        "Myocardial mass": function.mass_g,
+    }
+    assert {name: rows[name] for name in expected} == pytest.approx(expected, rel=1e-3)
+    chart = logic.curvesChart(result)
+    for number, label in enumerate((1, 2, 3)):
+        series = chart.GetNthPlotSeriesNode(number)
+        curve = slicer.util.arrayFromTableColumn(series.GetTableNode(), series.GetYColumnName())
+        assert curve == pytest.approx(function.curves[label], rel=1e-3)
+
+
+def test_any_object_can_be_tracked_on_a_single_slice(logic, cine):
+    frames, labels = cine.frames[:, 4:5], cine.strokes[4:5]
+    volume = nodes.addCine(frames, nodes.geometry(cine.spacing))[0]
+    result = logic.track(volume, addStrokes(labels, volume), inside="LV")
+    keyFrame = np.where(labels == 3, 1, 2 * (labels > 0))
+    expected = clsm.track_labels(frames, {0: keyFrame}, outside=(2,), spacing=cine.spacing).labels
+    assert np.array_equal(scrubThrough(lambda: nodes.readMask(result, "LV", volume)), expected == 1)
+    assert tableRows(logic.measuresTable(result))["Ejection fraction: LV"] > 30
+
+
+def test_new_strokes_belong_to_the_frame_they_are_painted_on(panel, cine, volume):
+    panel.paintHeart(cine.strokes)
+    assert panel.preview is not None and not panel.shows("pinButton")
+    browser().SetSelectedItemNumber(2)
+    panel.settle()
+    assert panel.preview is None and "This frame has no strokes" in panel.status
+    assert not panel.ui.applyButton.enabled and panel.ui.trackButton.enabled
+    panel.setRoles("Left ventricle", "Myocardium", "Outside")
+    browser().SetSelectedItemNumber(0)
+    panel.settle()
+    assert nodes.segmentNames(panel.preview) == ["Left ventricle", "Myocardium"]
+
+
+def test_each_frame_keeps_its_mask_after_scrubbing_mid_run_saving_and_loading(panel, cine, volume, tracked, gate):
+    panel.paintHeart(cine.strokes, wait=False)
+    gate.waitForRun()
+    panel.click("trackButton", wait=False)
+    gate.waitForRun(2)
+    browser().SetSelectedItemNumber(3)
+    standins.waitUntil(lambda: "no strokes" in panel.widget.session.whyNotApply)
+    gate.open()
+    panel.settle()
+    assert "Written to 'Cine segmentation'" in panel.status and panel.shows("chartButton")
+    assert np.array_equal(scrubThrough(lambda: heartLabels(panel.output, volume)), tracked)
+
+    nodes.saveCloseAndLoadScene()
+    panel.settle()
+    volume = panel.ui.volumeSelector.currentNode()
+    assert np.array_equal(scrubThrough(lambda: heartLabels(panel.output, volume)), tracked)
+    painted = scrubThrough(lambda: nodes.readMask(panel.strokes, "Left ventricle", volume))
+    assert np.array_equal(painted[0], cine.strokes == 3) and not painted[1:].any()
+    output = panel.output
+    panel.click("trackButton")
+    assert panel.output is output and len(slicer.util.getNodesByClass("vtkMRMLPlotSeriesNode")) == 3
+    assert np.array_equal(scrubThrough(lambda: heartLabels(output, volume)), tracked)
+    panel.click("chartButton")
+    shown = slicer.app.applicationLogic().GetSelectionNode().GetActivePlotChartID()
+    assert shown == panel.widget.logic.curvesChart(output).GetID()
+
+
+def test_apply_writes_the_frame_of_its_click(panel, cine, volume, gate):
+    browser().SetSelectedItemNumber(4)
+    panel.paintHeart(cine.strokes, wait=False)
+    gate.waitForRun()
+    panel.click("applyButton", wait=False)
+    browser().SetSelectedItemNumber(1)
+    gate.open()
+    panel.settle()
+    assert scrubThrough(lambda: len(nodes.segmentNames(panel.output))).tolist() == [0, 0, 0, 0, 3]
+    browser().SetSelectedItemNumber(4)
+    expected = clsm.segment_heart(cine.frames[4], cine.strokes, spacing=cine.spacing).labels
+    assert np.array_equal(heartLabels(panel.output, volume), expected)
+
+
+def test_pinned_strokes_take_a_correction_on_another_frame(panel, cine, volume):
+    panel.choose(strokes=addStrokes(cine.strokes, volume))
+    panel.click("pinButton")
+    browser().SetSelectedItemNumber(2)
+    dab = correction(cine, 2)
+    panel.paint("LV", dab)
+    panel.click("trackButton")
+    expected = clsm.track_heart(cine.frames, {0: cine.strokes, 2: 3 * dab}, spacing=cine.spacing).labels
+    found = scrubThrough(lambda: heartLabels(panel.output, volume))
+    assert np.array_equal(found, expected) and found[2][dab] == 3
+
+
+def test_undo_after_scrubbing_moves_no_stroke_to_another_frame(panel, cine, volume):
+    panel.paintObject(cine.strokes)
+    browser().SetSelectedItemNumber(2)
+    panel.settle()
+    panel.ui.editor.undo()
+    painted = scrubThrough(lambda: nodes.readMask(panel.strokes, "Inside", volume))
+    assert painted.any(axis=(1, 2, 3)).tolist() == [True, False, False, False, False]
+
+
+@pytest.mark.parametrize("interruption", ["cancel", "browser", "frame"])
+def test_an_interrupted_tracking_writes_nothing(panel, cine, volume, gate, interruption):
+    panel.paintHeart(cine.strokes, wait=False)
+    gate.waitForRun()
+    panel.click("trackButton", wait=False)
+    gate.waitForRun(2)
+    if interruption == "cancel":
+        panel.click("cancelButton", wait=False)
+    elif interruption == "browser":
+        slicer.mrmlScene.RemoveNode(browser())
+    else:
+        browser().GetMasterSequenceNode().RemoveDataNodeAtValue("3")
+    gate.open()
+    panel.settle()
+    assert panel.output is None and ("Cancelled" if interruption == "cancel" else "dropped") in panel.status
+    assert slicer.mrmlScene.GetFirstNodeByName("Cine segmentation") is None
+
+
+def test_what_cannot_be_tracked_is_refused_without_a_change(logic, cine, volume):
+    def refused(message, *arguments, **keywords):
+        before = sceneState()
+        with pytest.raises(clsm.InputError, match=message):
+            logic.track(*arguments, **keywords)
+        assert sceneState() == before
+
+    strokes = addStrokes(cine.strokes, volume)
+    refused("not a cine", nodes.addVolume(cine.frames[0]), strokes)
+    refused("no frame 5", volume, strokes, frame=5)
+    refused("Graph cuts cannot", volume, strokes, parameters=clsm.GraphCutParameters())
+    refused("no strokes inside", volume, logic.createStrokes(volume))
+    browser().GetMasterSequenceNode().GetNthDataNode(3).SetOrigin(1, 2, 3)
+    refused("Frame 3 is missing or lies on another grid", volume, strokes)
