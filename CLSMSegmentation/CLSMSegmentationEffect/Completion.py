@@ -196,18 +196,24 @@ class Completion(slicer.util.VTKObservationMixin):
         if self._appliesNext:
             self._write(growth)
             return
-        fillPreview(growth, self.preview or self._preview.create())
+        with self._preview.changing() as preview:
+            fillPreview(growth, preview)
         self._expectsPreview = True
         self._display()
 
     def _display(self) -> None:
-        if self.node and self.preview:
-            self.preview.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
-            self.preview.GetDisplayNode().SetOpacity2DFill(self._settings.opacity)
-            if self._shows3D:
-                self.preview.CreateClosedSurfaceRepresentation()
-            else:
-                self.preview.RemoveClosedSurfaceRepresentation()
+        preview, opacity = self.preview, self._settings.opacity
+        if self.node is None or preview is None:
+            return
+        preview.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
+        shown = preview.GetDisplayNode().GetOpacity2DFill(), preview.GetSegmentation().ContainsRepresentation(SURFACE)
+        if shown != (opacity, self._shows3D):
+            with self._preview.changing():
+                preview.GetDisplayNode().SetOpacity2DFill(opacity)
+                if self._shows3D:
+                    preview.CreateClosedSurfaceRepresentation()
+                else:
+                    preview.RemoveClosedSurfaceRepresentation()
 
     def _write(self, growth: Growth) -> None:
         with slicer.util.WaitCursor():

@@ -8,11 +8,6 @@ import standins
 from standins import effects, nodes, segment_editor
 
 NAME = "Constrained level set"
-OBLIQUE = {"origin": (40, -25, 10), "degrees": (20, -35, 50)}
-
-
-def dice(a, b):
-    return 2 * np.sum(a & b) / (a.sum() + b.sum())
 
 
 def box(shape, *sides):

@@ -120,7 +120,7 @@ def test_the_same_sources_give_the_same_archive(tmp_path):
         (["--slicer", "5.12", "--platform", "macos", "--revision", "5.12"], "slicer.app.revision"),
     ],
 )
-def test_bad_arguments_name_the_remedy_and_write_nothing(tmp_path, capsys, arguments, remedy):
+def test_bad_arguments_name_the_remedy_and_write_nothing(tmp_path, capfd, arguments, remedy):
     with pytest.raises(SystemExit):
         build(tmp_path / "dist", *arguments)
-    assert remedy in capsys.readouterr().err.splitlines()[-1] and not list(tmp_path.iterdir())
+    assert remedy in capfd.readouterr().err.splitlines()[-1] and not list(tmp_path.iterdir())

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,11 +11,12 @@ import slicer
 import clsm
 import CLSMSegmentationEffect
 import standins
+from scene.driving import dice
 from standins import effects, nodes
 from standins.pythonqt import unwrap
 from tools.extension import ROOT
 
-from .editing import NAME, Editor, box, dice
+from .editing import NAME, Editor, box
 
 
 @pytest.fixture(scope="session")
@@ -59,7 +61,6 @@ def test_apply_grows_the_segment_and_one_undo_brings_the_strokes_back(painted, m
 
 
 def test_cancel_leaves_no_node_behind_and_stops_following(painted, masks, correction):
-    slicer.mrmlScene.GetSubjectHierarchyNode()  # The scene makes that one on demand.
     before = [node.GetID() for node in slicer.mrmlScene.GetNodes()]
     painted.click("Initialize")
     painted.click("Cancel")
@@ -126,6 +127,7 @@ def test_a_run_shows_progress_and_can_be_cancelled(painted, gate):
     assert bar.isVisibleTo(painted.widget)
     painted.click("Cancel")
     standins.waitUntil(lambda: gate.cancelled == 1, 30)
+    assert threading.main_thread() not in gate.threads
     assert painted.preview is None and not bar.isVisibleTo(painted.widget)
 
 
@@ -182,6 +184,7 @@ def test_parts_of_the_heart_are_segmented_as_a_heart(editor, volume, phantom):
     expected = clsm.segment_heart(phantom.image, phantom.strokes, spacing=phantom.spacing).labels
     assert np.array_equal(sum(label * editor.mask(names[label]) for label in (1, 2, 3)), expected)
     assert nodes.segmentNames(editor.node) == list(names.values())
+    assert editor.node.GetSegmentation().GetNumberOfLayers() == 1
 
 
 def test_a_part_of_the_heart_beside_another_object_works_and_says_what_is_lost(editor, volume, masks, cavity):

@@ -8,10 +8,11 @@ import vtk
 import clsm
 import standins
 from CLSMSegmentationEffect import Growth
+from scene.driving import OBLIQUE, dice
 from standins import nodes
 from tools.extension import MODULE
 
-from .editing import OBLIQUE, box, dice
+from .editing import box
 
 SURFACE = "Closed surface"
 
@@ -174,6 +175,16 @@ def test_another_grid_keeps_one_slice_strokes_on_the_first_and_last_slice(editor
     assert dice(result[-1], tube(shape, matrix, 10)[-1]) > 0.75
     if grid == "smaller":
         assert editor.mask("Tube").sum() == result.sum()
+
+
+def test_in_a_cine_the_preview_follows_the_frame_on_show(editor, phantom, masks, cavity):
+    frames = [np.roll(phantom.image, 3, axis=2), phantom.image]
+    volume, browser = nodes.addCine(frames, nodes.geometry(phantom.spacing))
+    editor.open(volume, masks).click("Initialize")
+    assert not np.array_equal(editor.previewed("Cavity"), cavity)
+    browser.SetSelectedItemNumber(1)
+    editor.settle()
+    assert np.array_equal(editor.previewed("Cavity"), cavity)
 
 
 def test_a_volume_of_one_slice(editor, phantom, masks):

@@ -25,17 +25,17 @@ def test_an_application_without_sample_data_is_no_error(monkeypatch):
     assert not sample_data.samples
 
 
-def test_the_button_loads_and_shows_the_phantom(quietScene):
-    view, phantom = quietScene.AddNewNodeByClass("vtkMRMLSliceCompositeNode"), heart_phantom()
+def test_the_button_loads_and_shows_the_phantom(scene):
+    view, phantom = scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode"), heart_phantom()
     SampleHeart.registerSampleData()
     sample_data.click("CLSM Segmentation", "CLSMHeart")
-    volume = quietScene.GetNodeByID(view.GetBackgroundVolumeID())
+    volume = scene.GetNodeByID(view.GetBackgroundVolumeID())
     assert np.array_equal(slicer.util.arrayFromVolume(volume), phantom.image)
     assert volume.GetSpacing()[::-1] == phantom.spacing and volume.GetDisplayNode()
     assert SampleHeart.loadSampleHeart().GetName() != volume.GetName()
 
 
-def test_the_other_button_loads_a_cine_that_plays(quietScene, monkeypatch):
+def test_the_other_button_loads_a_cine_that_plays(scene, monkeypatch):
     phantom = cine_phantom(frames=3, pixel_size=3)
     monkeypatch.setattr(SampleHeart, "cine_phantom", lambda: phantom)
     SampleHeart.registerSampleData()
