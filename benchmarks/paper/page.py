@@ -1,0 +1,21 @@
+"""Markdown tables, and their places in docs/paper.md."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def replace_table(page: Path, name: str, text: str) -> None:
+    """Put `text` between the page's `<!-- table: name -->` and the next `<!-- end -->`."""
+    place = re.compile(rf"(<!-- table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
+    new, count = place.subn(lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text(encoding="utf-8"))
+    if count != 1:
+        raise SystemExit(f"{page} needs exactly one '<!-- table: {name} -->', followed by '<!-- end -->'.")
+    page.write_text(new, encoding="utf-8")
