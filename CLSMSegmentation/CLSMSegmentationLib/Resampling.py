@@ -45,7 +45,7 @@ def resample(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As flat indices: the target's voxels whose centre a mask covers, and those it touches if it may be the finer."""
     forward, shape = _IndexMap(source, transform, target), target.shape
-    indices = np.array(np.nonzero(mask))
+    indices = _indicesOf(mask)
     centres = forward(indices)
     voxels, within = _nearest(centres, shape)
     if forward.linear is not None and _isWholeShift(forward.linear):
@@ -77,11 +77,15 @@ def movedLabelmap(
         if forward.linear is not None:
             slicer.vtkOrientedImageDataResample.TransformOrientedImage(labelmap, transform)
         return labelmap
-    centres = forward(np.array(np.nonzero(mask)))
+    centres = forward(_indicesOf(mask))
     low, high = (centres.min(axis=1) - 3).astype(int), (centres.max(axis=1) + 4).astype(int)
     moved = np.zeros(high - low, bool)
     moved.flat[resample(mask, part, transform, grid.part(low.tolist(), moved.shape))[0]] = True
     return makeLabelmap(moved, low.tolist(), grid)
+
+
+def _indicesOf(mask: np.ndarray) -> np.ndarray:
+    return np.array(np.unravel_index(np.flatnonzero(mask), mask.shape))  # Much faster than nonzero on a sparse mask.
 
 
 def _times(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:

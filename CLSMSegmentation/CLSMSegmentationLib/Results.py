@@ -118,7 +118,7 @@ class Preview:
         Slicer logs an error for each change of a segmentation without a subject hierarchy item, and it saves the item
         even of a node that it does not save. So the preview has an item only while it changes.
         """
-        node = self.node or self.create()
+        node = self.node or self._create()
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
         item = hierarchy.CreateItem(hierarchy.GetSceneItemID(), node)
         try:
@@ -130,8 +130,7 @@ class Preview:
             hierarchy.RemoveItem(item, False, False)
             node.SetAndObserveSegmentation(segmentation)
 
-    def create(self) -> slicer.vtkMRMLSegmentationNode:
-        """Replace the node by an empty one."""
+    def _create(self) -> slicer.vtkMRMLSegmentationNode:
         self.hide()
         display, preview = self._nodes = [slicer.vtkMRMLSegmentationDisplayNode(), slicer.vtkMRMLSegmentationNode()]
         preview.SetName("CLSM preview")
@@ -140,8 +139,7 @@ class Preview:
             node.SetHideFromEditors(True)
             node.SetSaveWithScene(False)
             slicer.mrmlScene.AddNode(node)
-        with self.changing():
-            return preview
+        return preview
 
 
 def _key(target: Target) -> str:

@@ -246,9 +246,9 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         ui.cancelButton.enabled = ui.progressBar.enabled = session.activity is not Activity.IDLE
         if session.activity is Activity.IDLE:
             self._showProgress(0)
-        ui.statusLabel.text = self._status()
+        ui.statusLabel.text = self._status(isCine)
 
-    def _status(self) -> str:
+    def _status(self, isCine: bool) -> str:
         session = self.session
         if session.activity is Activity.APPLYING:
             return _("Segmenting…")
@@ -257,6 +257,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         )
         if not lines and session.activity is Activity.PREVIEWING:
             return _("Updating the preview…")
+        if not lines and session.preview.node and isCine:
+            return _("The outline comes from this frame's strokes alone. Tracking uses those of all frames.")
         if not lines and session.preview.node:
             return _("Add a stroke wherever the outline is off, then press Apply.")
         return "\n".join(lines) or _("Ready.")
