@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..model.flow import run_flow, without
 from ..model.objects import solve_object
 from ..model.problem import Patch, Problem
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
-from . import rays, left as L
+from . import rays
 from .left import LeftVentricle
 from .priors import HeartPriors
 from .right import right_outline
@@ -22,15 +23,14 @@ from .view import View
 MARGIN = 25.0
 """How many mm around the strokes are looked at."""
 
+CAVITY_LENGTH = 40.0
+"""A stroke in the left cavity spreads this many mm through even blood."""
+
 SHAPE_REACH = 1.5
 """A shape prior pulls at full strength from this many pixels off its outline."""
-B1 = 0.5
-B2 = 0.3
-B3 = 0.4
-TB = 0.3
-GM = 0.35
-SOLID = 0.3
-SPREAD = 2.0
+
+TISSUE_PULL = 0.5
+"""How hard a pixel that is plainly blood, or plainly not muscle, pulls beside that."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,12 @@ class Heart:
         core = bounding_box(known)
         if core is None:
             return {}
-        view = View(
-            problem, grown(core, margins_for(MARGIN * self.priors.size, problem.spacing), known.shape), self.priors.size
-        )
-        patches = _Slice(problem, view, self.priors).solve()
+        box = grown(core, margins_for(MARGIN * self.priors.size, problem.spacing), known.shape)
+        patches = _Slice(problem, View(problem, box, self.priors.size), self.priors).solve()
         ordered: dict[int, Patch] = {}
         for label in (LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE):
-            # What no prior covers, such as a solid apex or a right ventricle on its own, is an ordinary object.
-            patch = patches.get(label) or solve_object(problem, label)
+            # What no prior covers, such as a right ventricle on its own, is an ordinary object.
+            patch = patches[label] if label in patches else solve_object(problem, label)
             if patch is not None:
                 for earlier in ordered.values():
                     patch = without(patch, earlier)
@@ -72,61 +70,50 @@ class _Slice:
     def __init__(self, problem: Problem, view: View, priors: HeartPriors) -> None:
         self.problem, self.view, self.priors = problem, view, priors
 
-    def solve(self) -> dict[int, Patch]:
-        view = self.view
-        cavity, wall = self._region(LEFT_VENTRICLE), self._region(MYOCARDIUM)
-        if not cavity.any() and not wall.any():
+    def solve(self) -> dict[int, Patch | None]:
+        """The structures that the priors cover. None stands for one that is not on this slice."""
+        view, spacing, parameters = self.view, self.problem.spacing, self.problem.parameters
+        cavity, wall = view.region(LEFT_VENTRICLE), view.region(MYOCARDIUM)
+        has_wall = bool(wall.any())
+        if not has_wall and not cavity.any():
             return {}
-        muscle = self._muscle(cavity)
-        if not (view.strokes == LEFT_VENTRICLE).any():
+        muscle = quantile(view.image[wall & ~cavity], 0.5) if (wall > cavity).any() else view.muscle_around(cavity)
+        inside = view.strokes == LEFT_VENTRICLE
+        if has_wall and not inside.any():
             cavity = self._unpainted_cavity(cavity, muscle)
         hollow = bool(cavity.any())
-        blood = view.bloodiness(cavity if hollow else ~wall, muscle)
+        reference = cavity if hollow else ~wall  # A solid apex is told from whatever lies around it.
+        blood = view.bloodiness(reference, muscle) if reference.any() else None
         if blood is None:
             return {}
-        parameters = self.problem.parameters
-        self.edge = edge_map(blur(blood, parameters.edge_scale, view.spacing), view.spacing, parameters)
+        self.edge = edge_map(blur(blood, parameters.edge_scale, spacing), spacing, parameters)
 
-        patches = {}
+        patches: dict[int, Patch | None] = {LEFT_VENTRICLE: None}
         guessed = LEFT_VENTRICLE in view.guesses or MYOCARDIUM in view.guesses
-        inside = view.strokes == LEFT_VENTRICLE
         if hollow:
-            left = LeftVentricle(
-                view, blood, view.points_of(cavity if guessed else view.flood(blood, cavity, L.FL)), guessed=guessed
-            )
+            pool = view.points_of(cavity if guessed else view.flood(blood, cavity, CAVITY_LENGTH))
+            left = LeftVentricle(view, blood, pool, guessed=guessed)
             inner = left.inner(convex=self.priors.convex_cavity)
-            patches[LEFT_VENTRICLE] = self._settle(
-                left.outline(inner), inside, view.painted ^ inside, B1 * np.maximum(_sign(blood - TB1), 0)
-            )
-            inside = self._level_set(patches[LEFT_VENTRICLE]) < 0
+            patch = self._settle(left.outline(inner), inside, view.painted ^ inside, blood, 0.5, (0, 1))
+            patches[LEFT_VENTRICLE], inside = patch, self._level_set(patch) < 0
         else:
             left = LeftVentricle(view, blood, view.points_of(wall).mean(axis=0, keepdims=True), guessed=guessed)
             inner = np.zeros(rays.COUNT)
-        if not self.priors.tied_wall and wall.any():
+        if has_wall and not self.priors.tied_wall:
             return patches
 
         inside |= view.strokes == MYOCARDIUM
-        patches[MYOCARDIUM] = self._settle(
-            left.outline(left.outer(inner)),
-            inside,
-            view.painted & ~inside,
-            B2 * np.minimum(_sign(TB2 - np.abs(blood)), 0),
-        )
+        outline = left.outline(left.outer(inner))
+        patch = self._settle(outline, inside, view.painted > inside, -np.abs(blood), -0.5, (-1, 0))
+        patches[MYOCARDIUM] = patch
 
-        inside = view.strokes == RIGHT_VENTRICLE
-        pool = self._region(RIGHT_VENTRICLE)
+        pool = view.region(RIGHT_VENTRICLE)
         if self.priors.full_right and pool.any() and (blood := view.bloodiness(pool, muscle)) is not None:
-            wall = self._level_set(patches[MYOCARDIUM])
-            outline = right_outline(view, blood, wall)
-            patches[RIGHT_VENTRICLE] = self._settle(
-                outline, inside, (view.painted ^ inside) | (wall < 0), B3 * _sign(blood - TB)
-            )
+            inside, epicardium = view.strokes == RIGHT_VENTRICLE, self._level_set(patch)
+            outline = right_outline(view, blood, epicardium)
+            outside = (view.painted ^ inside) | (epicardium < 0)
+            patches[RIGHT_VENTRICLE] = self._settle(outline, inside, outside, blood, 0.3, (-1, 1))
         return patches
-
-    def _region(self, label: int) -> np.ndarray:
-        """What is painted or guessed to be a structure."""
-        painted = self.view.strokes == label
-        return painted | self.view.guesses[label] if label in self.view.guesses else painted
 
     def _unpainted_cavity(self, guessed: np.ndarray, muscle: float) -> np.ndarray:
         """The guessed cavity, or else the middle of the wall's strokes. It is empty where that is muscle too."""
@@ -134,62 +121,53 @@ class _Slice:
         if guessed.any():
             values = view.image[guessed]
             contrast = max(abs(quantile(values, share) - muscle) for share in (0.1, 0.9))
-            return guessed if contrast > SOLID * abs(self.problem.guesses[LEFT_VENTRICLE].contrast) else nothing
-        wall = view.stroke(MYOCARDIUM)
+            return guessed if contrast > 0.3 * abs(self.problem.guesses[LEFT_VENTRICLE].contrast) else nothing
         if MYOCARDIUM in view.guesses:
             return nothing
+        wall = view.stroke(MYOCARDIUM)
         centre = wall.mean(axis=0)
         radius = 0.4 * rays.polar(wall, centre)[1].mean()
         middle = (np.hypot(view.ys[:, None] - centre[0], view.xs - centre[1]) < radius) & ~view.painted
         values = view.image[view.strokes == MYOCARDIUM]
         spread = quantile(values, 0.75) - quantile(values, 0.25)
-        return middle if middle.any() and abs(quantile(view.image[middle], 0.5) - muscle) > SPREAD * spread else nothing
+        return middle if middle.any() and abs(quantile(view.image[middle], 0.5) - muscle) > 2 * spread else nothing
 
-    def _muscle(self, pool: np.ndarray) -> float:
-        view = self.view
-        wall = view.strokes == MYOCARDIUM
-        if MYOCARDIUM in view.guesses and (guessed := view.guesses[MYOCARDIUM] & ~pool).any():
-            values = view.image[wall | guessed]
-            # A guess that is off takes in blood and fat, so the muscle lies on the far side of the median.
-            return quantile(
-                values,
-                0.5 if not pool.any() else GM if quantile(view.image[pool], 0.5) > quantile(values, 0.5) else 1 - GM,
-            )
-        if not pool.any():
-            wall = self._region(MYOCARDIUM)
-        return quantile(view.image[wall], 0.5) if wall.any() else view.muscle_around(pool)
+    def _settle(
+        self,
+        outline: np.ndarray,
+        inside: np.ndarray,
+        outside: np.ndarray,
+        tissue: np.ndarray,
+        threshold: float,
+        limits: tuple[int, int],
+    ) -> Patch:
+        """The level set that is pulled towards `outline`, and towards pixels whose `tissue` passes `threshold`.
 
-    def _settle(self, outline: np.ndarray, inside: np.ndarray, outside: np.ndarray, tissue: np.ndarray) -> Patch:
-        """The level set that is pulled towards `outline`, and by each pixel's `tissue`."""
+        `limits` says whether the tissue may push the border in (-1), pull it out (1), or both.
+        """
         view = self.view
         box = self._box_around(outline, inside)
         reach = SHAPE_REACH * view.pixel
         pull = rays.outline_distance(outline, view.ys[box[0]], view.xs[box[1]], reach)
         pull *= np.float32(-1 / reach)
-        pull += tissue[box]
-        np.minimum(np.maximum(pull, -1, out=pull), 1, out=pull)
+        pull += TISSUE_PULL * rays.clip((tissue[box] - threshold) * (1 / 0.3), *limits)
+        pull = rays.clip(pull, -1, 1)
         return run_flow(self.problem, placed(box, view.box), inside[box], outside[box], edge=self.edge[box], pull=pull)
 
     def _box_around(self, outline: np.ndarray, inside: np.ndarray) -> Box:
-        low, high = outline.min(axis=0) / self.view.spacing, outline.max(axis=0) / self.view.spacing
-        if (painted := bounding_box(inside)) is not None:
-            low, high = np.minimum(low, [s.start for s in painted]), np.maximum(high, [s.stop - 1 for s in painted])
+        pixels = outline / self.view.spacing
         box = tuple(
-            slice(min(int(np.floor(a)), n - 1), max(int(np.ceil(b)), 0) + 1)
-            for a, b, n in zip(low, high, inside.shape, strict=True)
+            slice(min(math.floor(low), n - 1), max(math.ceil(high), 0) + 1)
+            for low, high, n in zip(pixels.min(axis=0).tolist(), pixels.max(axis=0).tolist(), inside.shape, strict=True)
         )
-        return grown(box, (3, 3), inside.shape)
+        box = grown(box, (3, 3), inside.shape)
+        if np.count_nonzero(inside[box]) == np.count_nonzero(inside):
+            return box
+        both = inside.copy()
+        both[box] = True
+        return grown(bounding_box(both) or box, (3, 3), inside.shape)
 
     def _level_set(self, patch: Patch) -> np.ndarray:
-        level_set = np.full(self.view.image.shape, self.view.pixel, np.float32)
+        level_set = np.full(self.view.image.shape, min(self.problem.spacing), np.float32)
         level_set[within(patch.box, self.view.box)] = patch.level_set
         return level_set
-
-
-def _sign(values: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(values * np.float32(1 / TB), -1), 1)
-
-
-TB1 = 0.5
-
-TB2 = 0.5

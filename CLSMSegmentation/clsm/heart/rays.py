@@ -71,12 +71,12 @@ def support_points(reach: np.ndarray) -> np.ndarray:
 
 def fit_round(values: np.ndarray, weights: np.ndarray, stiffness: float) -> np.ndarray:
     """A smooth curve through radii that goes on as a circle where the weights are 0."""
-    return np.linalg.solve(np.diag(weights) + stiffness * _BENDING, weights * values)
+    return _fit(values, weights, stiffness * _BENDING)
 
 
 def fit_level(values: np.ndarray, weights: np.ndarray, stiffness: float) -> np.ndarray:
     """A smooth curve through values that stays level where the weights are 0."""
-    return np.linalg.solve(np.diag(weights) + stiffness * _SLOPE, weights * values)
+    return _fit(values, weights, stiffness * _SLOPE)
 
 
 def smoothed(values: np.ndarray, sigma: float) -> np.ndarray:
@@ -89,9 +89,14 @@ def sample(values: np.ndarray, spacing: Sequence[float], origins: np.ndarray, of
     return kernels(__package__, "rays").sample(values, origins / spacing, DIRECTIONS / spacing, offsets)
 
 
+def clip(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """`numpy.clip`, whose checks take longer than the work on arrays this small."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def slope(samples: np.ndarray, step: float) -> np.ndarray:
     """The rise per mm along each ray."""
-    rise = np.zeros_like(samples)
+    rise = np.zeros(samples.shape)
     rise[:, 1:-1] = (samples[:, 2:] - samples[:, :-2]) * (0.5 / step)
     return rise
 
@@ -116,6 +121,11 @@ def outline_distance(points: np.ndarray, ys: np.ndarray, xs: np.ndarray, reach: 
     """The distance from each (y, x) to a closed outline, up to `reach`, and negative inside it."""
     arrays = (np.ascontiguousarray(array, np.float32) for array in (points, ys, xs))
     return kernels(__package__, "rays").outline_distance(*arrays, np.float32(reach))
+
+
+def _fit(values: np.ndarray, weights: np.ndarray, penalty: np.ndarray) -> np.ndarray:
+    penalty.flat[:: COUNT + 1] += weights
+    return np.linalg.solve(penalty, weights * values)
 
 
 @functools.cache

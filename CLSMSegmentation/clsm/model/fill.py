@@ -12,7 +12,7 @@ from .filters import quantile, signed_distance
 from .problem import Guess
 from .seeds import SLACK, core_of
 
-SUPPORT = 0.4
+SUPPORT = 0.3
 """Past the painted slices, an object goes on while this share of its core still has its intensity."""
 
 

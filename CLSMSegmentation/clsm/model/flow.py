@@ -48,11 +48,11 @@ def run_flow(
         pull /= np.float32(parameters.smoothness)
     assert start is not None
     settled = settle(
-        np.ascontiguousarray(np.minimum(np.maximum(start, lower, out=start), upper, out=start)),
-        edge=np.ascontiguousarray(edge),
-        force=pull if pull is None else np.ascontiguousarray(pull),
-        lower=np.ascontiguousarray(lower),
-        upper=np.ascontiguousarray(upper),
+        start,
+        edge=edge,
+        force=pull,
+        lower=lower,
+        upper=upper,
         spacing=spacing,
         epsilon=parameters.epsilon or defaults["epsilon"],
         time_step=parameters.time_step

@@ -131,15 +131,14 @@ class _Front:
         if k not in self.painted and fill.is_scrawl(volume.strokes[k] != 0, neighbours[0].labels != 0, spacing):
             return {}
         guesses = fill.guess_group(self.group, neighbours, spacing)
-        if guesses and ahead is None and not self.painted.get(k, set()) & set(self.group):
-            beyond = volume.strokes[k + 1 :] if step > 0 else volume.strokes[:k]
-            needed = BETWEEN if beyond.any() else fill.SUPPORT
-            if fill.support(volume.image[k], next(iter(guesses.values())), spacing) < needed:
-                return {}
+        unvouched = ahead is None and not self.painted.get(k, set()) & set(self.group)
+        if (
+            guesses
+            and unvouched
+            and fill.support(volume.image[k], next(iter(guesses.values())), spacing) < fill.SUPPORT
+        ):
+            return {}
         return guesses
-
-
-BETWEEN = 0.1
 
 
 def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:
