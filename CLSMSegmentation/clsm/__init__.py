@@ -1,5 +1,6 @@
 """Segment heart ventricles, or any object, from strokes with a constrained level set."""
 
+from .cine.tracking import Tracking, track_heart, track_labels
 from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_cut, graph_cut_labels
 from .heart.priors import HeartPriors
 from .heart.segmentation import segment_heart
@@ -33,6 +34,7 @@ __all__ = [
     "Parameters",
     "Segmentation",
     "SegmentationWarning",
+    "Tracking",
     "backend",
     "evolve",
     "graph_cut",
@@ -41,5 +43,7 @@ __all__ = [
     "segment",
     "segment_heart",
     "segment_labels",
+    "track_heart",
+    "track_labels",
     "warm_up",
 ]

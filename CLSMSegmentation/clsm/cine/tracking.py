@@ -1,0 +1,144 @@
+"""The public functions that segment a whole cine from strokes on some of its frames."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..heart.priors import HeartPriors
+from ..heart.segmentation import heart_model
+from ..model.objects import Objects
+from ..model.problem import Model, Problem
+from ..model.slices import choose_mode_and_axis
+from ..model.stack import paint_labels, solve_stack
+from ..parameters import Parameters
+from ..results import plane_of
+from ..run import Watch, as_parameters
+from ..segmentation import object_labels
+from ..validation import as_spacing
+from .inputs import as_frames, as_key_frames
+from .loop import Loop, Patches
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracking:
+    """Objects through a cycle.
+
+    Attributes:
+        labels: Each object's stroke value and 0 elsewhere, in the shape of the frames.
+        objects: The values that were tracked.
+        converged: Whether every contour settled within `Parameters.max_steps`.
+    """
+
+    labels: np.ndarray
+    objects: tuple[int, ...]
+    converged: bool
+
+
+def track_heart(
+    frames: ArrayLike,
+    key_frames: Mapping[int, ArrayLike],
+    *,
+    spacing: ArrayLike | None = None,
+    parameters: Parameters | None = None,
+    priors: HeartPriors | None = None,
+    axis: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    on_warning: Callable[[str], None] | None = None,
+) -> Tracking:
+    """Follow the right ventricle (1), the myocardium (2) and the left ventricle's cavity (3) through one heartbeat.
+
+    Args:
+        frames: Short-axis slices, [t, k, j, i] or [t, j, i]. The last frame is followed by the first.
+        key_frames: The strokes of each painted frame by its index, as for `segment_heart`. They bind on their own
+            frame. One frame needs full strokes; on the others, a dab that corrects the result is enough.
+        spacing: The voxel size in mm along one frame's axes.
+        axis: The axis of one frame that runs across the slices.
+
+    The other arguments are those of `segment_heart`.
+    """
+    frames = as_frames(frames)
+    keys = as_key_frames(key_frames, frames.shape)
+    parameters = as_parameters(parameters)
+    model = heart_model(_values(keys), parameters, priors)
+    return _track(model, frames, keys, spacing, "slices", axis, parameters, Watch(progress, cancel, on_warning))
+
+
+def track_labels(
+    frames: ArrayLike,
+    key_frames: Mapping[int, ArrayLike],
+    *,
+    outside: int | Iterable[int] = (),
+    spacing: ArrayLike | None = None,
+    parameters: Parameters | None = None,
+    axis: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    cancel: Callable[[], bool] | None = None,
+    on_warning: Callable[[str], None] | None = None,
+) -> Tracking:
+    """Follow objects of any shape through a cycle: within thick slices, or in 3D if the slices are thin.
+
+    `key_frames` holds strokes as for `segment_labels`, and `outside` the values that mark background. The other
+    arguments are those of `track_heart`.
+    """
+    frames = as_frames(frames)
+    keys = as_key_frames(key_frames, frames.shape)
+    model = Objects(object_labels(_values(keys), outside))
+    watch = Watch(progress, cancel, on_warning)
+    return _track(model, frames, keys, spacing, "auto", axis, as_parameters(parameters), watch)
+
+
+def _values(keys: Mapping[int, np.ndarray]) -> np.ndarray:
+    return np.concatenate([strokes[strokes != 0] for strokes in keys.values()])
+
+
+def _track(
+    model: Model,
+    frames: np.ndarray,
+    keys: Mapping[int, np.ndarray],
+    spacing: ArrayLike | None,
+    mode: str,
+    axis: int | None,
+    parameters: Parameters,
+    watch: Watch,
+) -> Tracking:
+    sizes = as_spacing(spacing, frames.ndim - 1)
+    amounts = {t: {group: np.isin(s[s != 0], group).sum() for group in model.groups} for t, s in keys.items()}
+    homes = {group: max(keys, key=lambda t: (amounts[t][group], sum(amounts[t].values()))) for group in model.groups}
+    painted = np.logical_or.reduce([keys[t] != 0 for t in set(homes.values())])
+    mode, axis = choose_mode_and_axis(mode, axis, sizes, painted)
+    watch.check()
+    problems = {t: Problem(frames[t], keys[t], sizes, parameters, on_step=watch.check) for t in homes.values()}
+    starts: dict[int, Mapping[int | None, Patches]] = {}
+    pieces: list[int | None] = [None]
+    if mode == "slices" and frames.ndim == 4:
+        for t, problem in problems.items():
+            starts[t] = dict(solve_stack(model, problem, axis, None, lambda _: None).solved.items())
+        pieces, sizes = list(range(frames.shape[axis + 1])), sizes[:axis] + sizes[axis + 1 :]
+    else:
+        starts = {t: {None: model.solve(problem)} for t, problem in problems.items()}
+
+    labels = np.zeros(frames.shape, np.min_scalar_type(max(model.labels)))
+    unsettled = set()
+    for n, k in enumerate(pieces):
+        series = frames if k is None else plane_of(frames, axis + 1, k)
+        strokes = {t: plane for t, array in keys.items() if (plane := plane_of(array, axis, k)).any()}
+        blank = Problem(series[0], np.zeros(series.shape[1:], labels.dtype), sizes, parameters, on_step=watch.check)
+        loop = Loop(model, blank, series, strokes)
+        for t, patches in loop.solve({t: solved.get(k, {}) for t, solved in starts.items()}, homes):
+            wanted = {label: patches[label] for label in model.labels if label in patches}
+            paint_labels(plane_of(labels[t], axis, k), wanted)
+            if not all(patch.converged for patch in wanted.values()):
+                unsettled.add(t)
+            watch.progress((n + t / len(frames)) / len(pieces))
+    if unsettled:
+        watch.warn(
+            f"The contour was still moving after {parameters.max_steps} steps in {len(unsettled)} of {len(frames)} "
+            "frames. Raise max_steps, or add strokes where the border has no edge to rest on."
+        )
+    watch.progress(1.0)
+    return Tracking(labels=labels, objects=model.labels, converged=not unsettled)
