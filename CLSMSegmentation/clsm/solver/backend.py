@@ -31,7 +31,8 @@ def backend() -> Literal["numba", "numpy"]:
     wanted = os.environ.get("CLSM_BACKEND", "").lower()
     if wanted not in ("", "numba", "numpy"):
         raise InputError(f"CLSM_BACKEND is {wanted!r}. Set it to 'numba' or 'numpy', or unset it.")
-    return "numba" if wanted != "numpy" and _numba_imports() else "numpy"
+    compiles = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")  # Vector instructions have no interpreted form.
+    return "numba" if wanted != "numpy" and compiles and _numba_imports() else "numpy"
 
 
 def refresh_backend() -> Literal["numba", "numpy"]:

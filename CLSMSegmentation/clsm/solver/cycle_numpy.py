@@ -14,7 +14,7 @@ def restrict(fine: System, coarse: System, chunks: np.ndarray, factors: tuple[in
     """Set up the equations of a correction on some chunks of `coarse`, whose voxels each join `factors` fine ones.
 
     Masses and imbalances add up. So do the weights across a coarse face, divided by how much longer the way has become.
-    A voxel pressed against a barrier has no imbalance to pass on, and holds the correction back with its whole diagonal.
+    A voxel pressed against a barrier passes on no imbalance, and holds the correction back with its whole diagonal.
     """
     parents = Voxels(coarse, chunks)
     offsets = np.array(list(itertools.product(*map(range, factors)))) * (1, 1, WIDTH)

@@ -17,7 +17,7 @@ PLAIN_SWEEPS = 6
 COARSEST_OMEGA = 1.2
 """A grid whose best ω is smaller needs no coarser one."""
 SMOOTHING_OMEGA = 1.3
-SMOOTHING_SWEEPS = 2
+SMOOTHING_SWEEPS = 3
 PROJECTED_CYCLES = 40
 """After this many cycles, the solver takes it that the voxels on the barriers keep changing."""
 LINEAR_CYCLES = 1000

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +12,15 @@ from .multigrid import StepSolver
 from .stepping import Stepper, young_omega
 from .system import Rules, Scheme, new_scheme, new_system
 
-BAND_OMEGA = 1.5
-BAND_SWEEPS = 4
-BAND_ROUNDS = 4
-SLEEP = 0.25
-"""The share of `rest` below which a voxel's change no longer keeps its chunk awake."""
+BAND_SWEEPS = np.arange(3, 17).repeat(4)
+"""Few sweeps suffice on a thin band. A run that goes on for long has wide free regions, which need more."""
+BAND_OMEGAS = 2 - 2.2 / (BAND_SWEEPS + 1)
+SLEEP = 0.02
+"""The share of `rest` below which a voxel's change no longer keeps its chunk awake. Much more freezes slow fronts."""
 
 CALL_SIZE = 2**16
 """Chunks times steps in one compiled call: some tens of milliseconds."""
+SLAB_SIZE = 2**21
 
 
 @dataclass(frozen=True)
@@ -59,19 +59,23 @@ def settle(
     """
     system = new_system(initial.shape, np.dtype(np.float32), edge, force, lower, upper)
     scheme = new_scheme(spacing, epsilon, time_step)
-    u = system.volume(system.u).reshape(initial.shape)
-    np.maximum(initial, -np.inf if lower is None else lower, out=u)
-    if upper is not None:
-        np.minimum(u, upper, out=u)
-
     banded = force is not None and solver != "psor"
     if tolerance is None:
-        tolerance = rest if banded else rest / 4
-    omega = min(young_omega(scheme[:3], system.shape, time_step), BAND_OMEGA)
-    run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omega, BAND_SWEEPS, BAND_ROUNDS), on_step)
+        tolerance = 4 * rest if banded else rest / 4
+    omegas = np.minimum(BAND_OMEGAS, young_omega(scheme[:3], system.shape, time_step))
+    run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omegas, BAND_SWEEPS), on_step)
+    u = system.volume(system.u).reshape(initial.shape)
+    for slab in run.slabs(u):
+        np.maximum(initial[slab], -np.inf if lower is None else lower[slab], out=u[slab])
+        if upper is not None:
+            np.minimum(u[slab], upper[slab], out=u[slab])
     stepper = Stepper(system, run.report)
     converged = run.band_steps(stepper, max_steps) if banded else run.whole_steps(stepper, max_steps, solver)
-    return Settled(u.copy(), run.steps, converged)
+    del system, stepper  # All fields but u are freed before the result takes memory.
+    level_set = np.empty(u.shape, u.dtype)
+    for slab in run.slabs(u):
+        level_set[slab] = u[slab]
+    return Settled(level_set, run.steps, converged)
 
 
 class _Run:
@@ -82,6 +86,14 @@ class _Run:
     def report(self) -> None:
         if self.on_step is not None:
             self.on_step(self.steps)
+
+    def slabs(self, volume: np.ndarray) -> Iterator[slice]:
+        """Parts along the first axis, with a report between them: filling fresh memory takes its time too."""
+        thickness = max(SLAB_SIZE * len(volume) // volume.size, 1)
+        for first in range(0, len(volume), thickness):
+            if first:
+                self.report()
+            yield slice(first, first + thickness)
 
     def whole_steps(self, stepper: Stepper, max_steps: int, solver: str) -> bool:
         step_solver = StepSolver(stepper, self.scheme[:3], solver)
@@ -109,19 +121,17 @@ class _Run:
 
     def _band_step(self, stepper: Stepper) -> bool:
         rules = self.rules
-        stepper.assemble(self.scheme)
         if self.steps == 0:
             for chunks in stepper.portions():
-                stepper.kernels.wake_unbalanced(stepper.system, chunks, stepper.awake)
+                stepper.kernels.wake_restless(stepper.system, chunks, stepper.awake)
             stepper.collect()
-        for _ in range(rules.rounds):
-            stepper.relax(rules.omega, rules.sweeps)
-            if solved := stepper.residual() <= rules.tolerance:
-                break
-        moving = self._review(stepper)
+        stepper.assemble(self.scheme)
+        stage = min(self.steps, len(rules.sweeps) - 1)
+        stepper.relax(float(rules.omegas[stage]), int(rules.sweeps[stage]))
+        settled = not self._review(stepper) and stepper.residual() <= rules.tolerance
         stepper.collect()
         self.steps += 1
-        return len(stepper.chunks) == 0 or (solved and not moving)
+        return settled or len(stepper.chunks) == 0
 
     def _review(self, stepper: Stepper) -> bool:
         moving = False

@@ -57,6 +57,7 @@ def project(s: System, source: int, lanes: int, values: Any) -> Any:
 
 @inner
 def _mirror(s: System, chunks: np.ndarray) -> None:
+    """`System.mirror` for some chunks. It keeps the ghost cells of a narrow band fresh for `assemble`."""
     for chunk in chunks:
         if chunk.i == 0:
             s.u[chunk.at - 1] = s.u[chunk.at]
@@ -89,7 +90,6 @@ def _face_norm(u: np.ndarray, a: int, b: int, h: float, one: Any, other: Any, ep
 
 @entry
 def assemble(s: System, chunks: np.ndarray, scheme: Scheme) -> None:
-    _mirror(s, chunks)
     for chunk in chunks:
         at, source, lanes = chunk.at, chunk.source, chunk.lanes
         north, south, below, above = _offsets(s, chunk)
@@ -125,7 +125,7 @@ def assemble(s: System, chunks: np.ndarray, scheme: Scheme) -> None:
 def relax(s: System, chunks: np.ndarray, omega: float, sweeps: int, backwards: bool) -> None:
     # Each half sweep follows the one before at the distance of a block, which holds all of a chunk's neighbours.
     # So the volume comes from memory once, however many sweeps there are.
-    block = max((s.rows if s.planes > 1 else 1) * (s.pitch // WIDTH), 512)
+    block = max((s.rows if s.planes > 1 else 1) * (s.pitch // WIDTH), 32)
     blocks = (len(chunks) + block - 1) // block
     for front in range(blocks + 2 * sweeps - 1):
         for half in range(max(front - blocks + 1, 0), min(front + 1, 2 * sweeps)):
@@ -192,10 +192,11 @@ def residual(s: System, chunks: np.ndarray, scale: float) -> float:
         at, source, lanes = chunk.at, chunk.source, chunk.lanes
         total, diagonal = imbalance(s, at, source, lanes)
         u = load(s.u, at)
+        finite = magnitude(total) < np.inf
         noise = rounding * diagonal * maximum(magnitude(u), scale)
         total = maximum(total - noise, 0.0) + minimum(total + noise, 0.0)
         distance = magnitude(project(s, source, lanes, u + total / load(s.mass, at)) - u)
-        worst = maximum(worst, where(lanes, where(distance < np.inf, distance, np.inf), 0.0))
+        worst = maximum(worst, where(lanes, where(finite & (distance < np.inf), distance, np.inf), 0.0))
     largest = 0.0
     for i in range(WIDTH):
         largest = max(largest, lane(worst, i))
@@ -203,14 +204,18 @@ def residual(s: System, chunks: np.ndarray, scale: float) -> float:
 
 
 @entry
-def wake_unbalanced(s: System, chunks: np.ndarray, awake: np.ndarray) -> None:
+def wake_restless(s: System, chunks: np.ndarray, awake: np.ndarray) -> None:
+    _mirror(s, chunks)
     for chunk in chunks:
         at, source, lanes = chunk.at, chunk.source, chunk.lanes
-        total, diagonal = imbalance(s, at, source, lanes)
         u = load(s.u, at)
-        lanes &= magnitude(project(s, source, lanes, u + total / diagonal) - u) > 0.0
-        if lanes:
-            _wake(s, at, lanes, awake)
+        change = magnitude(project(s, source, lanes, u - given(s.force, source, lanes, 0.0)) - u)
+        north, south, below, above = _offsets(s, chunk)
+        for offset in (-1, 1, north, south, below, above):
+            change = change + magnitude(load(s.u, at + offset) - u)
+        restless = lanes & (change > 0.0)
+        if restless:
+            _wake(s, at, restless, awake)
 
 
 @entry
@@ -255,23 +260,18 @@ def collect(s: System, awake: np.ndarray, chunks: np.ndarray) -> int:
 def band_steps(
     s: System, chunks: np.ndarray, count: int, awake: np.ndarray, scheme: Scheme, rules: Rules, first: int, last: int
 ) -> tuple[int, int, bool]:
-    """The loop of `settling._Run.band_steps` in one call. Returns steps done, chunks awake, and if it settled."""
+    """A loop over `settling._Run._band_step`. Returns the steps done, the chunks awake, and whether it has settled."""
     if first == 0:
-        assemble(s, chunks[:count], scheme)
-        wake_unbalanced(s, chunks[:count], awake)
+        wake_restless(s, chunks[:count], awake)
         count = collect(s, awake, chunks)
+    backwards: Any = np.bool_(False)  # A literal would compile `relax` a second time.
     for step in range(first, last):
         band = chunks[:count]
-        if step:
-            assemble(s, band, scheme)
-        solved = False
-        for _ in range(rules.rounds):
-            relax(s, band, rules.omega, rules.sweeps, np.bool_(False))
-            solved = residual(s, band, 0.0) <= rules.tolerance
-            if solved:
-                break
-        moving = review(s, band, rules, awake)
+        assemble(s, band, scheme)
+        stage = min(step, len(rules.sweeps) - 1)
+        relax(s, band, rules.omegas[stage], rules.sweeps[stage], backwards)
+        settled = not review(s, band, rules, awake) and residual(s, band, 0.0) <= rules.tolerance
         count = collect(s, awake, chunks)
-        if count == 0 or (solved and not moving):
+        if settled or count == 0:
             return step + 1, count, True
     return last, count, False

@@ -106,17 +106,22 @@ def residual(s: System, chunks: np.ndarray, scale: float) -> float:
     equations = Equations(s, chunks)
     u = s.u[equations.at]
     total = equations.imbalance(u)
+    if not np.isfinite(total).all():
+        return np.inf
     noise = ROUNDING * np.finfo(u.dtype).eps * equations.diagonal * np.maximum(np.abs(u), scale)
     total = np.maximum(total - noise, 0) + np.minimum(total + noise, 0)
     largest = float(np.abs(equations.project(u + total / equations.mass) - u).max(initial=0))
     return largest if largest < np.inf else np.inf
 
 
-def wake_unbalanced(s: System, chunks: np.ndarray, awake: np.ndarray) -> None:
-    """Mark the chunks around each voxel that a sweep would move."""
-    equations = Equations(s, chunks)
-    u = s.u[equations.at]
-    _wake(equations, equations.project(u + equations.imbalance(u) / equations.diagonal) != u, awake)
+def wake_restless(s: System, chunks: np.ndarray, awake: np.ndarray) -> None:
+    """Mark the chunks around each voxel that differs from a neighbour, or that the force would move. No other can."""
+    voxels = Voxels(s, chunks)
+    u = s.u[voxels.at]
+    restless = voxels.project(u - given(s.force, voxels.source, 0.0)) != u
+    for offset in itertools.chain(*voxels.offsets()):
+        restless |= s.u[voxels.at + offset] != u
+    _wake(voxels, restless, awake)
 
 
 def review(s: System, chunks: np.ndarray, rules: Rules, awake: np.ndarray) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from .backend import backend, kernels
 from .system import CHUNK, WIDTH, Scheme, System
 
-PORTION = {"numba": 2**18, "numpy": 2**13}
+PORTION = {"numba": 2**17, "numpy": 2**13}
 """The most chunks in one call. It bounds the wait for a cancellation, and NumPy's temporary arrays."""
 
 MAX_SWEEPS = 100_000
@@ -41,7 +41,8 @@ class Stepper:
             yield self.chunks[first : first + size]
 
     def assemble(self, scheme: Scheme) -> None:
-        for chunks in self.portions():
+        self.system.mirror()
+        for chunks in self.portions(share=8):
             self.kernels.assemble(self.system, chunks, scheme)
 
     def relax(self, omega: float, sweeps: int, *, backwards: bool = False) -> None:

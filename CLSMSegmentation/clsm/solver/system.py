@@ -17,6 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .errors import InputError
+
 WIDTH = 16
 CHUNK = np.dtype(
     [(name, np.int32) for name in ("k", "j", "i", "at", "source")] + [("lanes", np.uint16), ("red", np.uint16)]
@@ -25,7 +27,6 @@ CHUNK = np.dtype(
 its voxels that lies in the volume, and for each of those whose k + j + i is even."""
 RED_LANES = int("01" * (WIDTH // 2), 2)
 
-FIELDS = ("u", "previous", "mass", "weight_i", "weight_j", "weight_k")
 
 ROUNDING = 2.0
 """An imbalance that moving a voxel by this many rounding errors would cancel counts as none."""
@@ -54,11 +55,9 @@ class Rules(NamedTuple):
     sleep: float
     """A chunk sits out the next step if nothing in or beside it moved by more."""
     tolerance: float
-    omega: float
-    sweeps: int
-    """Between two looks at the residual."""
-    rounds: int
-    """The most looks in one step."""
+    omegas: np.ndarray
+    sweeps: np.ndarray
+    """The ω and the number of sweeps for each step on the narrow band. The last entries hold for all later steps."""
 
 
 class System(NamedTuple):
@@ -95,6 +94,11 @@ class System(NamedTuple):
         padded = field[self.origin : self.origin + self.planes * self.rows * self.pitch]
         return padded.reshape(self.planes, self.rows, self.pitch)[:, :, : self.columns]
 
+    def mirror(self) -> None:
+        """Copy the ends of each row of `u` to its ghost cells."""
+        padded = self.u[self.origin - 1 : -self.origin - 1].reshape(-1, self.pitch)
+        padded[:, 0], padded[:, self.columns + 1] = padded[:, 1], padded[:, self.columns]
+
     def between(self, lower: np.ndarray, upper: np.ndarray) -> System:
         """The same fields with other barriers."""
         return self._replace(lower=_flat(lower, self.u.dtype), upper=_flat(upper, self.u.dtype))
@@ -121,9 +125,11 @@ def new_system(
     planes, rows, columns = (1, *shape)[-3:]
     pitch = WIDTH * math.ceil((columns + 2) / WIDTH)
     origin = (rows + 1 if planes > 1 else 1) * pitch + WIDTH
-    u, previous, mass, weight_i, weight_j, weight_k = aligned_zeros(
-        len(FIELDS), planes * rows * pitch + 2 * origin, dtype
-    )
+    size = planes * rows * pitch + 2 * origin
+    if size >= 2**31:
+        raise InputError(f"A volume of {planes} × {rows} × {columns} voxels is too large for the solver. Crop it.")
+    (u,) = aligned_zeros(1, size, dtype)  # On its own, so that it can outlive the others.
+    previous, mass, weight_i, weight_j, weight_k = aligned_zeros(5, size, dtype)
     return System(
         u, previous, mass, weight_i, weight_j, weight_k,
         _flat(edge, dtype), _flat(force, dtype), _flat(lower, dtype), _flat(upper, dtype),
