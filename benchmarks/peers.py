@@ -2,6 +2,13 @@
 
 Each is `(image, strokes, spacing, outside) -> labels`: arrays are [k, j, i], and the stroke values in `outside` come
 back as 0. All work on the strokes' box plus a tenth, as Slicer does.
+
+The constants are the best by mean Dice on six of the hearts (every 13th from the fourth) and, for the 3D variants, on
+the brain itself. The active contour was tuned one setting at a time, in two rounds, from several starts.
+
+    random walker   β 130, 500, 1500, 5000
+    active contour  reach 1 to 6 mm and unlimited, sigma 0.3 to 2, contrast 0.006 to 0.1, propagation -0.3 to 3,
+                    curvature 0.01 to 1, 5 to 400 iterations
 """
 
 from __future__ import annotations
@@ -23,7 +30,7 @@ def grow_from_seeds(
     image: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], outside: Sequence[int], *, locality: float = 0.0
 ) -> np.ndarray:
     """Slicer's Grow from seeds on the whole volume. `locality` is its "seed locality"; 0 is its default."""
-    return _in_box(lambda *part: _grow_cut(*part, locality), image, strokes, spacing, outside)
+    return _in_box(functools.partial(_grow_cut, locality=locality), image, strokes, spacing, outside)
 
 
 def grow_from_seeds_local(
@@ -37,21 +44,21 @@ def grow_from_seeds_by_slice(
     image: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], outside: Sequence[int], *, locality: float = 0.0
 ) -> np.ndarray:
     """Grow from seeds on each painted slice alone."""
-    return _in_box(_by_slice(lambda *part: _grow_cut(*part, locality)), image, strokes, spacing, outside)
+    return _in_box(_by_slice(functools.partial(_grow_cut, locality=locality)), image, strokes, spacing, outside)
 
 
 def random_walker(
     image: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], outside: Sequence[int], *, beta: float = 1500.0
 ) -> np.ndarray:
     """scikit-image's random walker on each painted slice alone."""
-    return _in_box(_by_slice(lambda *part: _walk(*part, beta, "bf")), image, strokes, spacing, outside)
+    return _in_box(_by_slice(functools.partial(_walk, beta=beta, mode="bf")), image, strokes, spacing, outside)
 
 
 def random_walker_3d(
-    image: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], outside: Sequence[int], *, beta: float = 1500.0
+    image: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], outside: Sequence[int], *, beta: float = 500.0
 ) -> np.ndarray:
     """scikit-image's random walker on the whole volume."""
-    return _in_box(lambda *part: _walk(*part, beta, "cg_j"), image, strokes, spacing, outside)
+    return _in_box(functools.partial(_walk, beta=beta, mode="cg_j"), image, strokes, spacing, outside)
 
 
 @dataclass(frozen=True)
@@ -109,8 +116,12 @@ class ActiveContour:
         return np.where(strokes != 0, strokes, labels)
 
 
-active_contour = ActiveContour(True, math.inf, 1.0, 0.05, 0.0, 0.3, 10)
-active_contour_3d = ActiveContour(False, 2.0, 1.0, 0.05, 1.0, 0.1, 100)
+active_contour = ActiveContour(
+    by_slice=True, reach=3.0, sigma=2.0, contrast=0.012, propagation=1.0, curvature=0.1, iterations=100
+)
+active_contour_3d = ActiveContour(
+    by_slice=False, reach=2.0, sigma=0.5, contrast=0.025, propagation=0.3, curvature=0.01, iterations=100
+)
 
 
 def _in_box(
