@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +61,8 @@ def volumes_ml(labels: ArrayLike, spacing: ArrayLike | None) -> dict[int, float]
         raise InputError(
             f"The labels have shape {array.shape}. Give [k, j, i] or [j, i]; for a cine use volume_curves."
         )
-    voxel_ml = math.prod(as_spacing(spacing, array.ndim)) / 1000
+    sizes = as_spacing(spacing, array.ndim)  # Rounded for the solver, while a volume takes every digit.
+    voxel_ml = float(np.broadcast_to(sizes if spacing is None else spacing, len(sizes)).astype(float).prod()) / 1000
     array = as_strokes(array, array.shape, "labels")
     values, counts = np.unique(array[array != 0], return_counts=True)
     return {int(value): int(count) * voxel_ml for value, count in zip(values, counts, strict=True)}

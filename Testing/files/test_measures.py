@@ -10,6 +10,7 @@ def test_volumes_count_each_label_in_millilitres():
     labels[0], labels[1, :5] = 3, 700
     assert volumes_ml(labels, (10, 2, 1)) == pytest.approx({3: 2.0, 700: 1.0})
     assert volumes_ml(labels[0] > 0, (2, 1)) == pytest.approx({1: 0.2})
+    assert volumes_ml(labels, 1.3671875)[3] == pytest.approx(0.1 * 1.3671875**3, rel=1e-12)
     assert volumes_ml(labels * 0, None) == {}
 
 
