@@ -14,7 +14,6 @@ the brain itself. The active contour was tuned one setting at a time, in two rou
 from __future__ import annotations
 
 import functools
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

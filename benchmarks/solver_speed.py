@@ -18,7 +18,7 @@ from clsm.solver.system import System, new_scheme, new_system
 EPSILON = 0.01
 TIME_STEP = 1000.0
 """In squared voxel widths."""
-TOLERANCE = {np.float32: 1e-3, np.float64: 1e-6}
+TOLERANCE: dict[type, float] = {np.float32: 1e-3, np.float64: 1e-6}
 """In voxel widths."""
 OMEGAS = (1.8, 1.85, 1.9, 1.93, 1.95, 1.96, 1.97, 1.98, 1.99)
 
@@ -38,11 +38,12 @@ def make_problem(shape: tuple[int, ...], dtype: type) -> tuple[np.ndarray, Syste
 
 
 def fastest(run: Callable[[], object], repeats: int) -> float:
+    """In processor time, since other load would interrupt a long run more surely than a short one."""
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         run()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return min(seconds)
 
 
