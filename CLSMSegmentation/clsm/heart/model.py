@@ -13,6 +13,7 @@ from ..model.filters import blur, quantile
 from ..model.flow import run_flow, without
 from ..model.objects import solve_object
 from ..model.problem import Patch, Problem
+from ..model.region import typical_step
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
 from . import rays
 from .left import LeftVentricle
@@ -121,7 +122,8 @@ class _Slice:
         if guessed.any():
             values = view.image[guessed]
             contrast = max(abs(quantile(values, share) - muscle) for share in (0.1, 0.9))
-            return guessed if contrast > 0.3 * abs(self.problem.guesses[LEFT_VENTRICLE].contrast) else nothing
+            least = max(0.3 * abs(self.problem.guesses[LEFT_VENTRICLE].contrast), 2 * typical_step(view.image))
+            return guessed if contrast > least else nothing
         if MYOCARDIUM in view.guesses:
             return nothing
         wall = view.stroke(MYOCARDIUM)

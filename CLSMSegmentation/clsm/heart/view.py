@@ -71,4 +71,4 @@ class View:
         limit = round(STEP * min(length / self.pixel, 250)) + 1
         slowness = _SLOWNESS.take(levels)
         slowness[self.painted] = 255
-        return geodesic(seeds, levels, slowness, self.spacing, 2, limit) < limit
+        return geodesic(~seeds * np.int32(limit), levels, slowness, self.spacing, 2) < limit

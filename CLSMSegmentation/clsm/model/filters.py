@@ -31,19 +31,19 @@ def to_levels(contrast: np.ndarray) -> np.ndarray:
 
 
 def geodesic(
-    seeds: np.ndarray, levels: np.ndarray, slowness: np.ndarray, spacing: Sequence[float], jump: int, limit: int = 2**29
+    start: np.ndarray, levels: np.ndarray, slowness: np.ndarray, spacing: Sequence[float], jump: int
 ) -> np.ndarray:
-    """The cost of the cheapest path from `seeds`, up to `limit`.
+    """The cost of the cheapest path to each voxel, where setting out from a voxel costs `start`, which is used up.
 
     A path pays `STEP * slowness` for each finest voxel width of its length and `jump` for each level that it climbs or
     descends. Whole numbers make the result exact, whatever the order of the sweeps.
     """
-    distance = np.where(_as_3d(seeds, bool), np.int32(0), np.int32(limit))
-    lengths = [STEP] * (3 - seeds.ndim) + [round(STEP * min(h / min(spacing), 100)) for h in spacing]
+    distance = _as_3d(start, np.int32)
+    lengths = [STEP] * (3 - start.ndim) + [round(STEP * min(h / min(spacing), 100)) for h in spacing]
     kernels(__package__, "filters").relax(
         distance, _as_3d(levels, np.uint8), _as_3d(slowness, np.uint8), np.array(lengths, np.int32), np.int32(jump)
     )
-    return distance.reshape(seeds.shape)
+    return distance.reshape(start.shape)
 
 
 def distance_to(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:

@@ -45,12 +45,12 @@ def _add(total: np.ndarray, row: np.ndarray, weight: np.float32) -> None:
 def relax(distance: np.ndarray, levels: np.ndarray, slowness: np.ndarray, lengths: np.ndarray, jump: int) -> None:
     """Lower `distance` to the cost of the cheapest path between face neighbours.
 
-    Entering a voxel along an axis costs `lengths[axis] * slowness + jump * |change of level|`. Rows are swept forwards
-    and backwards in turn, and a row is looked at again only when a neighbouring row has changed.
+    Entering a voxel along an axis costs `lengths[axis] * slowness`, and `jump` for each level of change.
+    Rows are swept forwards and backwards in turn, and a row is looked at again only from the side that has changed.
     """
     depth, rows, columns = distance.shape
-    due = np.ones((depth + 2, rows + 2), np.bool_)
-    unswept = np.ones((depth, rows), np.bool_)
+    due = np.full((depth + 2, rows + 2), 31, np.uint8)  # A bit for each side, and one for the row itself.
+    climb = np.empty(columns, np.int32)
     busy, forwards = True, True
     while busy:
         busy = False
@@ -58,39 +58,49 @@ def relax(distance: np.ndarray, levels: np.ndarray, slowness: np.ndarray, length
             k = plane if forwards else depth - 1 - plane
             for line in range(rows):
                 j = line if forwards else rows - 1 - line
-                if not due[k + 1, j + 1]:
+                sides = due[k + 1, j + 1]
+                if not sides:
                     continue
-                due[k + 1, j + 1] = False
-                row, level, slow = distance[k, j], levels[k, j], slowness[k, j]
-                changes = np.int32(unswept[k, j])
-                unswept[k, j] = False
+                due[k + 1, j + 1] = 0
+                changes = np.int32(sides >> 4)
                 for side in range(4):
-                    near_k = k + (side == 0) - (side == 1)
-                    near_j = j + (side == 2) - (side == 3)
-                    if 0 <= near_k < depth and 0 <= near_j < rows:
-                        near, near_level, length = distance[near_k, near_j], levels[near_k, near_j], lengths[side // 2]
+                    near_k, near_j = k + (side == 0) - (side == 1), j + (side == 2) - (side == 3)
+                    if sides >> side & 1 and 0 <= near_k < depth and 0 <= near_j < rows:
+                        length = lengths[side // 2]
                         for i in range(columns):
-                            cost = np.int32(near[i] + length * slow[i] + jump * abs(np.int32(level[i]) - near_level[i]))
-                            changes |= np.int32(cost < row[i])
-                            row[i] = min(cost, row[i])
+                            cost = np.int32(
+                                distance[near_k, near_j, i]
+                                + length * slowness[k, j, i]
+                                + _climb(levels[k, j, i], levels[near_k, near_j, i], jump)
+                            )
+                            changes |= np.int32(cost < distance[k, j, i])
+                            distance[k, j, i] = min(cost, distance[k, j, i])
                 if changes:
-                    _relax_row(row, level, slow, lengths[2], jump)
-                    due[k, j + 1] = due[k + 2, j + 1] = due[k + 1, j] = due[k + 1, j + 2] = busy = True
+                    _relax_row(distance[k, j], levels[k, j], slowness[k, j], lengths[2], jump, climb)
+                    due[k, j + 1] |= 1
+                    due[k + 2, j + 1] |= 2
+                    due[k + 1, j] |= 4
+                    due[k + 1, j + 2] |= 8
+                    busy = True
         forwards = not forwards
 
 
 @kernel(inline="always")
-def _relax_row(row: np.ndarray, level: np.ndarray, slow: np.ndarray, length: int, jump: int) -> None:
-    last = np.uint64(len(row) - 1)
-    one = np.uint64(1)
+def _climb(a: int, b: int, jump: int) -> np.int32:
+    return np.int32(jump * np.int32(abs(np.int32(a - np.int32(b)))))
+
+
+@kernel(inline="always")
+def _relax_row(row: np.ndarray, level: np.ndarray, slow: np.ndarray, length: int, jump: int, climb: np.ndarray) -> None:
+    """Unsigned indices spare the check for negative ones."""
+    last, one = np.uint64(len(row) - 1), np.uint64(1)
+    for i in range(last):
+        climb[i] = _climb(level[i + one], level[i], jump)
     cost = np.int64(row[0])
     for i in range(last):
-        i = np.uint64(i)
-        step = length * slow[i + one] + jump * abs(np.int64(level[i + one]) - np.int64(level[i]))
-        cost = min(cost + step, np.int64(row[i + one]))
+        cost = min(cost + (length * slow[i + one] + climb[i]), np.int64(row[i + one]))
         row[i + one] = cost
     for back in range(last):
-        i = last - one - np.uint64(back)
-        step = length * slow[i] + jump * abs(np.int64(level[i + one]) - np.int64(level[i]))
-        cost = min(cost + step, np.int64(row[i]))
+        i = last - one - back
+        cost = min(cost + (length * slow[i] + climb[i]), np.int64(row[i]))
         row[i] = cost

@@ -10,10 +10,11 @@ import numpy as np
 from . import seeds
 from .boxes import Box, bounding_box, grown, margins_for
 from .edges import edge_map
-from .filters import blur, distance_to, signed_distance
+from .filters import blur, distance_to, quantile, signed_distance
 from .flow import run_flow, without
+from .nearness import nearness
 from .problem import Patch, Problem
-from .region import in_contrast_units, nearness, region_pull, unlike_rim
+from .region import in_contrast_units, region_pull, typical_step
 
 MARGIN = 16
 """The first working region reaches this many voxels past the inside strokes."""
@@ -30,15 +31,17 @@ class Objects:
         return tuple((label,) for label in self.labels)
 
     def solve(self, problem: Problem) -> dict[int, Patch]:
-        patches = {label: patch for label in self.labels if (patch := solve_object(problem, label)) is not None}
+        patches = {
+            label: patch for label in self.labels if (patch := solve_object(problem, label, self.labels)) is not None
+        }
         for first, second in combinations(patches, 2):
             patches[first] = without(patches[first], patches[second], contest=True)
             patches[second] = without(patches[second], patches[first])
         return patches
 
 
-def solve_object(problem: Problem, label: int) -> Patch | None:
-    """The level set of one object, or None if nothing says where it is."""
+def solve_object(problem: Problem, label: int, labels: tuple[int, ...] = ()) -> Patch | None:
+    """The level set of one object, or None if nothing says where it is. `labels` are all the objects' values."""
     guess = problem.guesses.get(label)
     known = problem.strokes == label
     for mask in (problem.initial, guess and guess.mask):
@@ -53,13 +56,13 @@ def solve_object(problem: Problem, label: int) -> Patch | None:
         box = grown(core, margins_for(margin, problem.spacing), problem.image.shape)
         if problem.parameters.model == "edge":
             return _by_edges(problem, label, box)
-        patch = _by_regions(problem, label, box, margin)
+        patch = _by_regions(problem, label, labels, box, margin)
         if patch is not None:
             return patch
         margin *= 2
 
 
-def _by_regions(problem: Problem, label: int, box: Box, margin: float) -> Patch | None:
+def _by_regions(problem: Problem, label: int, labels: tuple[int, ...], box: Box, margin: float) -> Patch | None:
     """The region model's result, or None if the object comes so near the box's rim that the rim may have shaped it."""
     spacing, image = problem.spacing, problem.image[box]
     inside, outside = _strokes_of(problem, label, box)
@@ -69,11 +72,17 @@ def _by_regions(problem: Problem, label: int, box: Box, margin: float) -> Patch 
     contrast = in_contrast_units(image, inside if inside.any() and label not in problem.guesses else inner)
     blurred = blur(contrast, problem.parameters.edge_scale, spacing)
     problem.on_step()
-    near = nearness(blurred, inner, (outer | unlike_rim(blurred)) & ~inner, spacing)
-    del inner, outer
+    if not inside.any() and not contrast.any():
+        return _by_edges(problem, label, box)
+    rivals = outside & np.isin(problem.strokes[box], labels) if len(labels) > 1 else None
+    near = nearness(blurred, inner, outer, rivals if rivals is not None and rivals.any() else None, spacing)
     problem.on_step()
-    if _crowds_rim(near > 0, box, margins_for(margin / 4, spacing), problem.image.shape):
+    if contrast.shape != problem.image.shape and (
+        _crowds_rim(near > 0, box, margins_for(margin / 4, spacing), problem.image.shape)
+        or _ends_nowhere(near > 0, blurred, outer)
+    ):
         return None
+    del inner, outer, rivals
     edge = edge_map(blurred, spacing, problem.parameters)
     del blurred
     pull = region_pull(contrast, near, spacing)
@@ -114,6 +123,14 @@ def _seeds(
     else:
         return inside, outside
     return inside | (inner & ~outside), outside | outer
+
+
+def _ends_nowhere(mask: np.ndarray, blurred: np.ndarray, outside: np.ndarray) -> bool:
+    """Whether a border follows neither an edge nor outside strokes, as within a large object that a coil shades."""
+    border = mask[..., 1:] != mask[..., :-1]
+    if np.count_nonzero(outside) >= np.count_nonzero(border) / 2:
+        return False
+    return quantile(np.abs(blurred[..., 1:][border] - blurred[..., :-1][border]), 0.5) < 2.5 * typical_step(blurred)
 
 
 def _crowds_rim(mask: np.ndarray, box: Box, clearance: list[int], shape: tuple[int, ...]) -> bool:

@@ -33,7 +33,12 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One slice or one volume. A stroke of any value is outside for the objects of all other values."""
+    """One slice or one volume. A stroke of any value is outside for the objects of all other values.
+
+    Attributes:
+        initial: The region within an initial contour.
+        on_step: Called at short intervals. It may raise to end the run.
+    """
 
     image: np.ndarray
     strokes: np.ndarray

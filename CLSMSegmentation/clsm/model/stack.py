@@ -14,6 +14,9 @@ from .problem import Guess, Model, Patch, Problem
 TOUCH_UP = 0.25
 """A slice with less than this share of the best-painted slice's strokes, and few kinds of them, is only touched up."""
 
+RUN = 4
+"""This many key slices in a row show that the user paints every slice."""
+
 
 def solve_stack(
     model: Model, problem: Problem, axis: int, cache: Cache | None, progress: Callable[[float], None]
@@ -126,6 +129,8 @@ class _Front:
         ahead = min((other for other in self.done if (other - k) * step > 0), key=lambda n: abs(n - k), default=None)
         if ahead is None and k in self.keys:
             return {}  # The user painted this slice and left the group out.
+        if ahead is None and self._ends_a_run(k, step):
+            return {}
         sources = {k - step: 1.0} if ahead is None else {k - step: 1.0, ahead: 1 / abs(ahead - k)}
         neighbours = [fill.Neighbour(volume.image[n], self.stack.labels_of(n), weight) for n, weight in sources.items()]
         if k not in self.painted and fill.is_scrawl(volume.strokes[k] != 0, neighbours[0].labels != 0, spacing):
@@ -139,6 +144,12 @@ class _Front:
         ):
             return {}
         return guesses
+
+    def _ends_a_run(self, k: int, step: int) -> bool:
+        """Whether the user painted slice after slice up to `k` and nothing past it, which says that the object ends."""
+        strokes = self.stack.volume.strokes
+        dense = all(k - n * step in self.keys for n in range(1, RUN + 1))
+        return dense and k not in self.painted and not (strokes[k + 1 :] if step > 0 else strokes[:k]).any()
 
 
 def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:
