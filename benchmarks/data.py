@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,13 +56,6 @@ def brain() -> Case:
 
 def cine() -> list[Cine]:
     return [_cine(path.parent) for path in sorted(data_folder().glob("cine/*/cine.nii.gz"))]
-
-
-def sparse(case: Case) -> Case:
-    """The case with the strokes of slices 0, 3, 6, ... and of the last slice only."""
-    strokes = np.zeros_like(case.strokes)
-    strokes[::3], strokes[-1] = case.strokes[::3], case.strokes[-1]
-    return dataclasses.replace(case, strokes=strokes)
 
 
 def _case(folder: Path, outside: tuple[int, ...]) -> Case:

@@ -15,6 +15,8 @@ from clsm.solver.multigrid import StepSolver
 from clsm.solver.stepping import Stepper, solve_by_psor
 from clsm.solver.system import System, new_scheme, new_system
 
+from .page import publish, table
+
 EPSILON = 0.01
 TIME_STEP = 1000.0
 """In squared voxel widths."""
@@ -47,7 +49,7 @@ def fastest(run: Callable[[], object], repeats: int) -> float:
     return min(seconds)
 
 
-def compare_solvers(shape: tuple[int, ...], dtype: type) -> str:
+def compare_solvers(shape: tuple[int, ...], dtype: type) -> list[str]:
     """Both times include assembly. Projected SOR gets the ω that needs the fewest sweeps on this very problem."""
     start, system = make_problem(shape, dtype)
     scheme, tolerance = new_scheme([1.0] * len(shape), EPSILON, TIME_STEP), TOLERANCE[dtype]
@@ -80,13 +82,11 @@ def compare_solvers(shape: tuple[int, ...], dtype: type) -> str:
     slow = min(psor_cost(best)[1], fastest(lambda: psor(OMEGAS[best]), 1))
     reference = u.copy()
     fast = min(fast, fastest(multigrid, 3))
-    return (
-        f"| {' × '.join(map(str, shape))} | {dtype.__name__} | {tolerance:g} | {OMEGAS[best]} | {1000 * slow:.0f} "
-        f"| {1000 * fast:.0f} | {slow / fast:.1f} × | {np.abs(u - reference).max():.1e} |"
-    )
+    times = [f"{1000 * slow:.0f}", f"{1000 * fast:.0f}", f"{slow / fast:.1f} ×", f"{np.abs(u - reference).max():.1e}"]
+    return [" × ".join(map(str, shape)), dtype.__name__, f"{tolerance:g}", str(OMEGAS[best]), *times]
 
 
-def compare_with_memory(shape: tuple[int, ...] = (256, 256, 256)) -> str:
+def compare_with_memory(shape: tuple[int, ...] = (256, 256, 256)) -> list[list[str]]:
     """A sweep reads eight float32 fields and writes one. A sum of two arrays into one of them is the yardstick."""
     start, system = make_problem(shape, np.float32)
     system.volume(system.u)[...] = start
@@ -99,24 +99,34 @@ def compare_with_memory(shape: tuple[int, ...] = (256, 256, 256)) -> str:
         four = min(four, fastest(lambda: stepper.relax(1.3, 4), 1) / 4)
         add = min(add, fastest(lambda: np.add(a, b, out=a), 1))
     memory, swept = 3 * a.nbytes / add, 9 * 4 * start.size
-    return (
-        f"Memory bandwidth on one thread (a += b, {a.nbytes >> 20} MiB each): {memory / 1e9:.1f} GB/s\n"
-        f"One red-black sweep of {' × '.join(map(str, shape))} voxels, 36 bytes each: "
-        f"{1e9 * one / start.size:.2f} ns a voxel, {swept / one / 1e9:.1f} GB/s, {swept / one / memory:.0%} of that\n"
-        f"Four sweeps in one pass through memory: {1e9 * four / start.size:.2f} ns a voxel and sweep"
-    )
+    sweep = f"One red-black sweep of {' × '.join(map(str, shape))}, 36 bytes a voxel"
+    return [
+        [f"`a += b` on {a.nbytes >> 20} MiB each", "", f"{memory / 1e9:.1f}", "100%"],
+        [sweep, f"{1e9 * one / start.size:.2f}", f"{swept / one / 1e9:.1f}", f"{swept / one / memory:.0%}"],
+        ["Each of four sweeps in one pass through memory", f"{1e9 * four / start.size:.2f}", "", ""],
+    ]
 
 
 def main() -> None:
     if clsm.backend() != "numba":
         raise SystemExit("This benchmark compares compiled kernels. Install numba, and unset CLSM_BACKEND.")
-    print(f"One step of τ = {TIME_STEP:g} h² with ε = {EPSILON:g}, on one thread\n")
-    print("| Grid | Precision | Residual | Best ω | Projected SOR, ms | Multigrid, ms | Ratio | Largest difference |")
-    print("|---|---|---|---|---|---|---|---|")
-    for dtype in TOLERANCE:
-        for shape in ((512, 512), (128, 128, 128)):
-            print(compare_solvers(shape, dtype), flush=True)
-    print(f"\n{compare_with_memory()}")
+    header = [
+        "Grid",
+        "Precision",
+        "Residual",
+        "Best ω",
+        "Projected SOR, ms",
+        "Multigrid, ms",
+        "Ratio",
+        "Largest difference",
+    ]
+    rows = [compare_solvers(shape, dtype) for dtype in TOLERANCE for shape in ((512, 512), (128, 128, 128))]
+    publish("performance.md", "step", table(header, rows))
+    publish(
+        "performance.md",
+        "bandwidth",
+        table(["One thread", "ns a voxel", "GB/s", "Of the bandwidth"], compare_with_memory()),
+    )
 
 
 if __name__ == "__main__":

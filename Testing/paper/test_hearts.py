@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.data import acdc
 from benchmarks.metrics import dice
+from benchmarks.page import replace_table
 from benchmarks.paper import __main__ as command
 from benchmarks.paper import hearts
-from benchmarks.paper.page import replace_table
 from benchmarks.paper.topology import holes, joins, parts
 
 

@@ -16,9 +16,9 @@ from clsm.model.barriers import smooth_barrier
 
 from ..data import acdc
 from ..metrics import dice
+from ..page import replace_table, table
 from . import hearts, pictures, rectangles
 from .convergence import ARCTAN, CIRCLE, HEIGHT, SMOOTHED, SMOOTHING, SPHERE, STEP, Run, orders, run
-from .page import replace_table, table
 from .topology import holes, joins, parts
 
 Tables = Iterator[tuple[str, str]]

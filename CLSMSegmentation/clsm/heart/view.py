@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model.boxes import Box
@@ -11,6 +13,9 @@ from .rays import clip
 
 BLOOD_SHARE = 0.7
 """Strokes in a cavity cross muscles too, so blood is this quantile of their intensities."""
+
+FAINT = 0.3
+"""A cavity that stands out by less than this share of the view's range is mostly muscle, as near the apex."""
 
 # A flood halves its pace at 0.2 of the contrast towards muscle, and at 0.3 away from it.
 _DEVIATION = (np.arange(256) - 128) / LEVELS
@@ -37,6 +42,8 @@ class View:
         self.painted = self.strokes != 0
         self.points = self.points_of(self.painted)
         self.point_labels = self.strokes[self.painted]
+        ordered = np.sort(self.image, axis=None)
+        self._least_contrast = FAINT * (ordered[-1 - len(ordered) // 10] - ordered[len(ordered) // 10])
 
     def points_of(self, mask: np.ndarray) -> np.ndarray:
         rows, columns = np.divmod(mask.ravel().nonzero()[0], mask.shape[1])
@@ -58,6 +65,7 @@ class View:
         contrast = (high if high + low > 2 * muscle else low) - muscle
         if contrast == 0:
             return None
+        contrast = math.copysign(max(abs(contrast), self._least_contrast), contrast)
         return clip((self.image - muscle) * (1 / contrast), -1, 2).astype(np.float32)
 
     def muscle_around(self, pool: np.ndarray) -> float:
@@ -72,3 +80,5 @@ class View:
         slowness = _SLOWNESS.take(levels)
         slowness[self.painted] = 255
         return geodesic(~seeds * np.int32(limit), levels, slowness, self.spacing, 2) < limit
+
+

@@ -10,6 +10,7 @@ import numpy as np
 from ..solver import settle
 from .barriers import smooth_barriers, step_barriers
 from .boxes import Box, shared, within
+from .filters import blur
 from .problem import Patch, Problem
 
 # In voxel widths, so that the solver sees the same problem at any resolution.
@@ -66,15 +67,31 @@ def run_flow(
     return Patch(box, settled.level_set, settled.converged, *_border_counts(settled.level_set, edge))
 
 
-def without(patch: Patch, winner: Patch, *, contest: bool = False) -> Patch:
-    """`patch` less the inside of `winner`. In a contest it keeps the voxels where its own level set is the lower."""
+def without(patch: Patch, winner: Patch) -> Patch:
+    """`patch` less the inside of `winner`."""
     box = shared(patch.box, winner.box)
     if box is None:
         return patch
     level_set = patch.level_set.copy()
-    own, other = level_set[within(box, patch.box)], winner.level_set[within(box, winner.box)]
-    np.maximum(own, np.where(other < 0, own - other, own) if contest else -other, out=own)
+    own = level_set[within(box, patch.box)]
+    np.maximum(own, -winner.level_set[within(box, winner.box)], out=own)
     return dataclasses.replace(patch, level_set=level_set)
+
+
+def part(first: Patch, second: Patch) -> tuple[Patch, Patch]:
+    """Two patches without their overlap. Each voxel of it goes to the one whose level set is the lower around it."""
+    box = shared(first.box, second.box)
+    if box is None:
+        return first, second
+    here, there = within(box, first.box), within(box, second.box)
+    both = (first.level_set[here] < 0) & (second.level_set[there] < 0)
+    if not both.any():
+        return first, second
+    lead = blur(first.level_set[here] - second.level_set[there], 1, [1] * both.ndim)[both] / 2
+    lead[lead == 0] = -1e-6
+    first, second = (dataclasses.replace(patch, level_set=patch.level_set.copy()) for patch in (first, second))
+    first.level_set[here][both], second.level_set[there][both] = lead, -lead
+    return first, second
 
 
 def _border_counts(level_set: np.ndarray, edge: np.ndarray) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:

@@ -11,7 +11,7 @@ from . import seeds
 from .boxes import Box, bounding_box, grown, margins_for
 from .edges import edge_map
 from .filters import blur, distance_to, quantile, signed_distance
-from .flow import run_flow, without
+from .flow import part, run_flow
 from .nearness import nearness
 from .problem import Patch, Problem
 from .region import in_contrast_units, region_pull, typical_step
@@ -35,8 +35,7 @@ class Objects:
             label: patch for label in self.labels if (patch := solve_object(problem, label, self.labels)) is not None
         }
         for first, second in combinations(patches, 2):
-            patches[first] = without(patches[first], patches[second], contest=True)
-            patches[second] = without(patches[second], patches[first])
+            patches[first], patches[second] = part(patches[first], patches[second])
         return patches
 
 

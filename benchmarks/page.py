@@ -1,4 +1,4 @@
-"""Markdown tables, and their places in docs/paper.md."""
+"""Markdown tables, and their places in the pages under docs/."""
 
 from __future__ import annotations
 
@@ -19,3 +19,9 @@ def replace_table(page: Path, name: str, text: str) -> None:
     if count != 1:
         raise SystemExit(f"{page} needs exactly one '<!-- table: {name} -->', followed by '<!-- end -->'.")
     page.write_text(new, encoding="utf-8")
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Print a table, and write it into its page."""
+    print(f"\n{text}", flush=True)
+    replace_table(Path(__file__).resolve().parents[1] / "docs" / page, name, text)
