@@ -13,7 +13,7 @@ import clsm
 from clsm.heart import rays, rays_numba, rays_numpy
 from clsm.model import filters, filters_numba, filters_numpy
 
-SHAPES = st.tuples(*[st.integers(1, 9)] * 3)
+SHAPES = st.tuples(st.integers(1, 3), st.integers(1, 5), st.integers(1, 100))
 
 
 def test_blur_is_a_gaussian_in_mm(each_backend):

@@ -80,5 +80,3 @@ class View:
         slowness = _SLOWNESS.take(levels)
         slowness[self.painted] = 255
         return geodesic(~seeds * np.int32(limit), levels, slowness, self.spacing, 2) < limit
-
-

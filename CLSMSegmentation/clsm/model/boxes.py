@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -29,6 +29,12 @@ def grown(box: Box, margins: Iterable[int], shape: Sequence[int]) -> Box:
 def margins_for(length: float, spacing: Sequence[float]) -> list[int]:
     """How many voxels cover `length` mm along each axis."""
     return [int(np.ceil(length / h - 1e-6)) for h in spacing]
+
+
+def slabs(array: np.ndarray) -> Iterator[slice]:
+    """Parts along the first axis that are small enough for their temporaries to stay in the processor's cache."""
+    thickness = max(2**16 * len(array) // array.size, 1)
+    return (slice(first, first + thickness) for first in range(0, len(array), thickness))
 
 
 def shared(a: Box, b: Box) -> Box | None:

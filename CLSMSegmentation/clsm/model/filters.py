@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..solver.backend import kernels
+from .boxes import slabs
 
 LEVELS = 64
 """Geodesic distances see intensities in this many steps per unit of contrast."""
@@ -25,9 +26,10 @@ def blur(values: np.ndarray, sigma: float, spacing: Sequence[float]) -> np.ndarr
 
 def to_levels(contrast: np.ndarray) -> np.ndarray:
     """Intensities between -2 and 2 units of contrast as bytes, with 0 at level 128."""
-    levels = contrast * np.float32(LEVELS)
-    levels += np.float32(128.5)
-    return np.clip(levels, 1, 255, out=levels).astype(np.uint8)
+    levels = np.empty(contrast.shape, np.uint8)
+    for slab in slabs(contrast):
+        levels[slab] = np.minimum(np.maximum(contrast[slab] * LEVELS + 128.5, 1), 255)
+    return levels
 
 
 def geodesic(

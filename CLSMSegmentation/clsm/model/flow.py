@@ -45,9 +45,7 @@ def run_flow(
     if parameters.barrier_smoothing > 0:
         lower, upper = smooth_barriers(lower, upper, parameters.barrier_smoothing, spacing)
     if pull is not None:
-        start = pull * np.float32(-height)
         pull /= np.float32(parameters.smoothness)
-    assert start is not None
     settled = settle(
         start,
         edge=edge,
@@ -63,7 +61,7 @@ def run_flow(
         rest=0.02 * min(spacing),
         on_step=lambda _: problem.on_step(),
     )
-    del start, lower, upper
+    del lower, upper
     return Patch(box, settled.level_set, settled.converged, *_border_counts(settled.level_set, edge))
 
 

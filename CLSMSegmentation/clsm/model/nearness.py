@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .boxes import slabs
 from .filters import LEVELS, geodesic, quantile, to_levels
 
 JUMP = 19
@@ -85,7 +86,6 @@ def _histogram(levels: np.ndarray) -> np.ndarray:
 def _looked_up(table: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """`table[levels]`, in pieces, since NumPy widens the indices to 8 bytes each."""
     result = np.empty(levels.shape, table.dtype)
-    for first in range(0, levels.size, 2**16):
-        piece = slice(first, first + 2**16)
-        table.take(levels.reshape(-1)[piece], out=result.reshape(-1)[piece], mode="wrap")
+    for slab in slabs(levels):
+        table.take(levels[slab], out=result[slab], mode="wrap")
     return result

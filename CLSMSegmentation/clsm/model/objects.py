@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from . import seeds
-from .boxes import Box, bounding_box, grown, margins_for
+from .boxes import Box, bounding_box, grown, margins_for, placed, within
 from .edges import edge_map
 from .filters import blur, distance_to, quantile, signed_distance
 from .flow import part, run_flow
@@ -86,7 +86,11 @@ def _by_regions(problem: Problem, label: int, labels: tuple[int, ...], box: Box,
     del blurred
     pull = region_pull(contrast, near, spacing)
     del contrast, near
-    return run_flow(problem, box, inside, outside, edge=edge, pull=pull)
+    # Curvature fills a hollow but never leaves the hull, so the solver needs no more than the box of the pull.
+    reach = 3 * min(spacing) + 2.5 * problem.parameters.barrier_smoothing
+    tight = grown(bounding_box((pull > 0) | inside) or within(box, box), margins_for(reach, spacing), pull.shape)
+    edge, pull, inside, outside = (np.ascontiguousarray(array[tight]) for array in (edge, pull, inside, outside))
+    return run_flow(problem, placed(tight, box), inside, outside, edge=edge, pull=pull)
 
 
 def _by_edges(problem: Problem, label: int, box: Box) -> Patch:

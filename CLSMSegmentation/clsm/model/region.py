@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .boxes import slabs
 from .filters import blur, quantile, thinned
 
 NEIGHBOURHOOD = 1.5
@@ -35,32 +36,20 @@ def in_contrast_units(image: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
 
 def region_pull(contrast: np.ndarray, near: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    """The evidence for the object, from -1 to 1: `near`, sharpened along its border by the intensities on both sides.
-
-    The arithmetic is in place, as these arrays set the peak memory of a large volume.
-    """
-    sigma = NEIGHBOURHOOD * min(spacing)
-    part = near > 0
-    share = blur(part, sigma, spacing)
-    gap = blur(contrast * part, sigma, spacing)
-    pull = blur(contrast, sigma, spacing)
-    pull -= gap
-    pull /= np.float32(1.001) - share  # The mean outside.
-    gap /= share + np.float32(0.001)
-    gap -= pull  # The mean inside, less the mean outside.
-    np.subtract(contrast, pull, out=pull)
-    pull -= np.float32(PARTIAL_VOLUME[near.ndim]) * gap
-    pull *= gap
-    gap *= gap
-    gap += np.float32(FAINT**2)
-    pull /= gap
-    pull *= 4
-    np.clip(pull, -1, 1, out=pull)
-    share *= 1 - share
-    share *= 8  # Only near the border are there two sides to compare.
-    pull *= np.minimum(share, 1, out=share)
-    pull += near
-    return np.clip(pull, -1, 1, out=pull)
+    """The evidence for the object, from -1 to 1: `near`, sharpened along its border by the intensities on both sides."""
+    sigma, threshold = NEIGHBOURHOOD * min(spacing), PARTIAL_VOLUME[near.ndim]
+    pull = (near > 0).astype(np.float32)  # Scratch space until the loop below fills it.
+    shares = blur(pull, sigma, spacing)
+    within = blur(np.multiply(pull, contrast, out=pull), sigma, spacing)
+    overall = blur(contrast, sigma, spacing)
+    for slab in slabs(near):
+        share = shares[slab]
+        mean_outside = (overall[slab] - within[slab]) / (1.001 - share)
+        gap = within[slab] / (share + 0.001) - mean_outside
+        side = 4 * (contrast[slab] - mean_outside - threshold * gap) * gap / (gap * gap + FAINT**2)
+        two_sided = np.minimum(8 * share * (1 - share), 1)
+        np.clip(near[slab] + np.clip(side, -1, 1) * two_sided, -1, 1, out=pull[slab])
+    return pull
 
 
 def typical_step(values: np.ndarray) -> float:

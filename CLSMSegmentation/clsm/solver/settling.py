@@ -31,7 +31,7 @@ class Settled:
 
 
 def settle(
-    initial: np.ndarray,
+    initial: np.ndarray | None,
     *,
     edge: np.ndarray | None,
     force: np.ndarray | None,
@@ -54,9 +54,14 @@ def settle(
 
     Args:
         initial, edge, force, lower, upper: 2D or 3D arrays of one shape. Contiguous float32 ones are not copied.
+            Without `initial`, the start is what the force alone makes of u = 0 in one step, which takes no memory.
         tolerance: The residual at which a step counts as solved. None takes it from `rest`.
         on_step: Gets the number of steps done, at short intervals, and may raise to end the run.
     """
+    gain = 1.0
+    if initial is None:
+        assert force is not None
+        initial, gain = force, -time_step
     system = new_system(initial.shape, np.dtype(np.float32), edge, force, lower, upper)
     scheme = new_scheme(spacing, epsilon, time_step)
     banded = force is not None and solver != "psor"
@@ -66,7 +71,7 @@ def settle(
     run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omegas, BAND_SWEEPS), on_step)
     u = system.volume(system.u).reshape(initial.shape)
     for slab in run.slabs(u):
-        np.maximum(initial[slab], -np.inf if lower is None else lower[slab], out=u[slab])
+        np.maximum(gain * initial[slab], -np.inf if lower is None else lower[slab], out=u[slab])
         if upper is not None:
             np.minimum(u[slab], upper[slab], out=u[slab])
     stepper = Stepper(system, run.report)
