@@ -111,8 +111,8 @@ def update_table() -> str:
             adding, erasing = clsm.Cache(), clsm.Cache()
             heart(case, cache=adding)
             heart(case, edited, erasing)
-            calls = [(case, edited), (case, edited, adding), (case, case.strokes, erasing)]
-            rounds.append([seconds(functools.partial(heart, *arguments)) for arguments in calls])  # type: ignore[arg-type]
+            calls = (edited, None), (edited, adding), (case.strokes, erasing)
+            rounds.append([seconds(functools.partial(heart, case, strokes, cache)) for strokes, cache in calls])
         times.append(np.min(rounds, axis=0))
         same += np.array_equal(heart(case, edited, adding), heart(case, edited)) and np.array_equal(
             heart(case, cache=erasing), heart(case)
@@ -121,11 +121,12 @@ def update_table() -> str:
     ratios = np.median(took[:, :1] / took, axis=0)
     columns = zip(("Full run", "Stroke added", "Stroke erased"), np.median(took, axis=0), ratios, strict=True)
     rows = [[name, f"{1000 * median:.1f}", f"{ratio:.1f} ×"] for name, median, ratio in columns]
-    return f"{table(['Run', 'ms', 'Faster by'], rows)}\n\nThe labels equal a fresh run's in {same} of {len(cases)} volumes."
+    verdict = f"The labels equal a fresh run's in {same} of {len(cases)} volumes."
+    return f"{table(['Run', 'ms', 'Faster by'], rows)}\n\n{verdict}"
 
 
 def ellipsoid(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A noisy ellipsoid with strokes on every eighth slice. It is so large that the working region is the whole grid."""
+    """A noisy ellipsoid with strokes on every eighth slice. Its working region is the whole grid."""
     axes = np.ix_(*(np.linspace(-1, 1, n, dtype=np.float32) * n / (n - MARGIN) for n in shape))
     radius = np.sqrt(sum(axis**2 for axis in axes))
     noise = np.random.default_rng(0).standard_normal(shape, np.float32)

@@ -105,7 +105,7 @@ def _reach(problem: Problem, axis: int) -> dict[int, int]:
     painted = problem.strokes.any(axis=others)
     if problem.initial is not None:
         painted |= problem.initial.any(axis=others)
-    return dict(enumerate(np.abs(np.arange(len(painted))[:, None] - np.flatnonzero(painted)).min(axis=1).tolist()))
+    return dict(enumerate(np.abs(np.arange(painted.size)[:, None] - np.flatnonzero(painted)).min(axis=1).tolist()))
 
 
 def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], axis: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from .model.cache import Cache
 from .model.objects import Objects
 from .model.problem import Problem
 from .model.slices import choose_mode_and_axis
+from .model.stack import painted_values
 from .parameters import Parameters
 from .results import Labelling, Segmentation
 from .run import Watch, as_parameters, run
@@ -103,10 +104,9 @@ def segment_labels(
     image = as_image(image)
     sizes = as_spacing(spacing, image.ndim)
     strokes = as_strokes(strokes, image.shape)
-    painted = strokes != 0
-    model = Objects(object_labels(strokes[painted], outside))
+    model = Objects(object_labels(painted_values(strokes), outside))
     problem = Problem(image, strokes, sizes, as_parameters(parameters))
-    chosen = choose_mode_and_axis(mode, axis, sizes, painted)
+    chosen = choose_mode_and_axis(mode, axis, sizes, strokes)
     return run(model, problem, *chosen, Watch(progress, cancel, on_warning), cache)
 
 

@@ -93,7 +93,8 @@ def check_no_overlap(a: np.ndarray, b: np.ndarray, name_a: str = "inside", name_
     both = a & b
     if both.any():
         raise InputError(
-            f"The {name_a} and {name_b} strokes overlap in {_where(both)}. A voxel cannot be both: erase one of them there."
+            f"The {name_a} and {name_b} strokes overlap in {_where(both)}. "
+            "A voxel cannot be both: erase one of them there."
         )
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from engine.shapes import dice, honours, photograph, radius
 
 import clsm
 from clsm import LEFT_VENTRICLE, OUTSIDE, RIGHT_VENTRICLE
 from clsm.heart.model import Heart
+from engine.shapes import dice, honours, photograph, radius
 
 
 def segment(phantom, strokes, **options):

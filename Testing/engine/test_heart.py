@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from engine.shapes import dice, honours, photograph, pieces, radius, ring
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -10,6 +9,7 @@ from scipy import ndimage
 import clsm
 from benchmarks.painters import PAINTERS
 from clsm import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
+from engine.shapes import dice, honours, photograph, pieces, radius, ring
 
 R = radius((90, 90))
 
@@ -50,7 +50,7 @@ def test_any_structure_may_be_left_out(phantom, kept):
 
 def left_ventricle(wall=6, papillary=False):
     muscle = radius(R.shape, (45, 59)) < 6
-    image = np.select([muscle & papillary & (R < 18), R < 18, R < 18 + wall], [0.15, 1, 0.15], 0.6)
+    image = np.select([muscle & papillary & (R < 18), R < 18, 18 + wall > R], [0.15, 1, 0.15], 0.6)
     strokes = np.select([R < 4, ring(R, 18 + wall / 2), ring(R, 38)], [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE])
     return photograph(image, noise=0.03), strokes, muscle & (R < 17)
 
@@ -72,7 +72,7 @@ def test_a_stroke_outranks_the_convex_cavity():
 @pytest.mark.parametrize("wall", [2, 6, 14])
 def test_the_wall_encloses_the_cavity(wall):
     labels = clsm.segment_heart(*left_ventricle(wall)[:2], spacing=1.4).labels
-    assert dice(labels == MYOCARDIUM, (R >= 18) & (R < 18 + wall)) > (0.8 if wall == 2 else 0.9)
+    assert dice(labels == MYOCARDIUM, (R >= 18) & (18 + wall > R)) > (0.8 if wall == 2 else 0.9)
     assert pieces(labels != MYOCARDIUM) == 2
 
 

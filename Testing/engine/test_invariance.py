@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from engine.shapes import dice
 
 import clsm
 from benchmarks.painters import every_third_slice
+from engine.shapes import dice
 
 METHODS = {
     "heart": lambda image, strokes, spacing: clsm.segment_heart(image, strokes, spacing=spacing).labels,

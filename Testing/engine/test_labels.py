@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from engine.shapes import dice, honours, photograph, radius, ring
 
 import clsm
+from engine.shapes import dice, honours, photograph, radius, ring
 
 R = radius((90, 90))
 NESTED = np.select([R < 15, R < 24], [7, 300])

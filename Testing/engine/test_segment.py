@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
-from engine.shapes import dice, photograph, pieces, radius, ring
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 import clsm
+from engine.shapes import dice, photograph, pieces, radius, ring
 
 R = radius((80, 90))
 DISC = R < 20
@@ -152,7 +152,7 @@ def test_a_volume_of_one_slice_is_a_2d_image():
 
 
 def test_smoothness_is_in_mm():
-    star = R < 20 + 4 * np.cos(9 * np.arctan2(*(np.indices(R.shape) - np.array([39.5, 44.5])[:, None, None])))
+    star = 20 + 4 * np.cos(9 * np.arctan2(*(np.indices(R.shape) - np.array([39.5, 44.5])[:, None, None]))) > R
 
     def mask(smoothness, pixel):
         parameters = clsm.Parameters(smoothness=smoothness, edge_scale=pixel, edge_sensitivity=0)

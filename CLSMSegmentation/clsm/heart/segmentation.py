@@ -11,6 +11,7 @@ from ..model.cache import Cache
 from ..model.objects import Objects
 from ..model.problem import Model, Problem
 from ..model.slices import choose_mode_and_axis
+from ..model.stack import painted_values
 from ..parameters import Parameters
 from ..results import Labelling
 from ..run import Watch, as_parameters, run
@@ -49,10 +50,9 @@ def segment_heart(
     image = as_image(image)
     sizes = as_spacing(spacing, image.ndim)
     strokes = as_strokes(strokes, image.shape)
-    painted = strokes != 0
     parameters = as_parameters(parameters)
-    chosen, across = choose_mode_and_axis(mode, axis, sizes, painted)
-    model = heart_model(strokes[painted], parameters, priors)
+    chosen, across = choose_mode_and_axis(mode, axis, sizes, strokes)
+    model = heart_model(painted_values(strokes), parameters, priors)
     if chosen == "3d" and isinstance(model, Heart):
         model = HeartVolume(model, across)
     problem = Problem(image, strokes, sizes, parameters)

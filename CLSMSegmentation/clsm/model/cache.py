@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .problem import Model, Patch, Problem
 
-_Entry = tuple[list[np.ndarray], dict[int, Patch]]
+Value = TypeVar("Value")
+_Entry = tuple[list[np.ndarray], Any]
 
 
 class Cache:
@@ -37,11 +39,15 @@ class Cache:
         arrays = [problem.strokes, problem.image, *(guess.mask for guess in problem.guesses.values())]
         if problem.initial is not None:
             arrays.append(problem.initial)
+        return self.remember(key, arrays, lambda: model.solve(problem))
+
+    def remember(self, key: Hashable, arrays: list[np.ndarray], compute: Callable[[], Value]) -> Value:
+        """`compute()`, which must depend on `key` and `arrays` alone."""
         with self._lock:
             known = self._recent.get(key, []) + self._older.get(key, [])
         entry = next((entry for entry in known if all(map(_same, entry[0], arrays))), None)
         if entry is None:
-            entry = [array.copy() for array in arrays], model.solve(problem)
+            entry = [array.copy() for array in arrays], compute()
         with self._lock:
             self._recent.setdefault(key, []).append(entry)
         return entry[1]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .boxes import bounding_box, grown
-from .filters import quantile, signed_distance
+from .filters import blur, quantile, signed_distance
 from .problem import Guess
 from .seeds import SLACK, core_of
 
@@ -67,23 +67,24 @@ def blend(masks: Sequence[np.ndarray], weights: np.ndarray, spacing: Sequence[fl
 
 def appearance(image: np.ndarray, mask: np.ndarray, spacing: Sequence[float]) -> tuple[float, float]:
     """An object's median intensity, and what the voxels around it add to that."""
-    values, depth = _around(image, mask, spacing)
-    level = quantile(values[depth < 0], 0.5)
-    beside = values[(depth > 0) & (depth < SLACK * min(spacing))]
+    values, inside = _around(image, mask)
+    level = quantile(values[inside], 0.5)
+    beside = values[(blur(inside, SLACK / 2 * min(spacing), spacing) > 0.02) > inside]
     return level, max(quantile(beside, 0.4) - level, quantile(beside, 0.6) - level, key=abs) if beside.size else 0.0
 
 
 def support(image: np.ndarray, guess: Guess, spacing: Sequence[float]) -> float:
     """The share of a guess's core that has the object's intensity."""
-    values, depth = _around(image, guess.mask, spacing)
-    return float(np.mean(guess.resembles(values[core_of(depth, spacing)])))
+    values, inside = _around(image, guess.mask)
+    return float(np.mean(guess.resembles(values[core_of(signed_distance(inside, spacing), spacing)])))
 
 
 def is_scrawl(outside: np.ndarray, expected: np.ndarray, spacing: Sequence[float]) -> bool:
     """Whether outside strokes cross the expected region out, as against trimming it or running around it."""
     if not outside.any() or not expected.any():
         return False
-    marks, depth = _around(outside, expected, spacing)
+    marks, inside = _around(outside, expected)
+    depth = signed_distance(inside, spacing)
     deep = (marks > 0) & (depth <= depth.min() / 4)
     return bool(deep.any()) and _span(outside, spacing) >= 0.75 * _span(expected, spacing)
 
@@ -96,9 +97,9 @@ def _span(mask: np.ndarray, spacing: Sequence[float]) -> float:
     return max((side.stop - side.start) * h for piece in pieces for side, h in zip(piece, spacing, strict=True))
 
 
-def _around(image: np.ndarray, mask: np.ndarray, spacing: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-    """The image near a mask, and the mask's signed distance there."""
+def _around(image: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The image and the mask, cut to the mask's surroundings."""
     box = bounding_box(mask)
     assert box is not None
     box = grown(box, [int(SLACK)] * mask.ndim, mask.shape)
-    return image[box].astype(float), signed_distance(mask[box], spacing)
+    return image[box].astype(float), mask[box]

@@ -148,9 +148,9 @@ def _along(
         best = _least(best + (length * slow[here] + climb[i]), np.int64(cost[here]))
         cost[here] = best
     for back in range(steps):
-        i = steps - one - back
-        best = _least(best + (length * slow[start + i] + climb[i]), np.int64(cost[start + i]))
-        cost[start + i] = best
+        here = start + steps - one - back
+        best = _least(best + (length * slow[here] + climb[here - start]), np.int64(cost[here]))
+        cost[here] = best
 
 
 @kernel(inline="always")

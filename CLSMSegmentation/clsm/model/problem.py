@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -65,7 +65,7 @@ class Patch:
     weak: tuple[np.ndarray, ...]
 
 
-class Model(Protocol):
+class Model(Hashable, Protocol):
     """Turns a problem into level sets that do not overlap. Equal models give equal results."""
 
     @property

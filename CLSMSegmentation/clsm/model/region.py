@@ -36,7 +36,7 @@ def in_contrast_units(image: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
 
 def region_pull(contrast: np.ndarray, near: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    """The evidence for the object, from -1 to 1: `near`, sharpened along its border by the intensities on both sides."""
+    """The evidence for the object, from -1 to 1: `near`, sharpened at its border by the intensities on both sides."""
     sigma, threshold = NEIGHBOURHOOD * min(spacing), PARTIAL_VOLUME[near.ndim]
     pull = (near > 0).astype(np.float32)  # Scratch space until the loop below fills it.
     shares = blur(pull, sigma, spacing)

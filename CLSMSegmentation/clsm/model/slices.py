@@ -20,7 +20,7 @@ def choose_mode_and_axis(
 ) -> tuple[Mode, int]:
     """Resolve `mode="auto"` and `axis=None`. A 2D image counts as one slice across axis 0.
 
-    The axis is one of length 1, else the coarse one of a thick-slice stack, else the one with the fewest painted slices.
+    The axis is one of length 1, else the coarse one of a thick-slice stack, else that with the fewest painted slices.
     """
     if mode not in ("auto", "slices", "3d"):
         raise InputError(f"mode is {mode!r}. Choose 'auto', 'slices' or '3d'.")

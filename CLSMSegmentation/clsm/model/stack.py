@@ -73,6 +73,17 @@ class Stack:
     def labels_of(self, k: int) -> np.ndarray:
         return paint_labels(np.zeros_like(self.volume.strokes[k]), self.solved[k])
 
+    def guess(self, group: tuple[int, ...], weights: Mapping[int, float]) -> dict[int, Guess]:
+        """Where a group lies according to these solved slices."""
+
+        def compute() -> dict[int, Guess]:
+            neighbours = [fill.Neighbour(self.volume.image[k], self.labels_of(k), weights[k]) for k in weights]
+            return fill.guess_group(group, neighbours, self.volume.spacing[1:])
+
+        # The cache hands out the very same patches only for the very same slice.
+        key = group, tuple((weight, *self.solved[k].items()) for k, weight in weights.items())
+        return compute() if self.cache is None else self.cache.remember(key, [], compute)
+
     def _solve_slice(self, k: int) -> None:
         volume = self.volume
         volume.on_step()
@@ -92,7 +103,7 @@ class Stack:
         objects = {label for group in self.model.groups for label in group}
         kinds, amounts, painted, outlined = {}, {}, {}, set()
         for k, strokes in enumerate(self.volume.strokes):
-            values = strokes[strokes != 0]
+            values = painted_values(strokes)
             kinds[k], amounts[k] = set(values.tolist()), values.size
             if self.volume.initial is not None and self.volume.initial[k].any():
                 painted[k] = objects
@@ -132,10 +143,10 @@ class _Front:
         if ahead is None and self._ends_a_run(k, step):
             return {}
         sources = {k - step: 1.0} if ahead is None else {k - step: 1.0, ahead: 1 / abs(ahead - k)}
-        neighbours = [fill.Neighbour(volume.image[n], self.stack.labels_of(n), weight) for n, weight in sources.items()]
-        if k not in self.painted and fill.is_scrawl(volume.strokes[k] != 0, neighbours[0].labels != 0, spacing):
+        only_outside = k not in self.painted and volume.strokes[k].any()
+        if only_outside and fill.is_scrawl(volume.strokes[k] != 0, self.stack.labels_of(k - step) != 0, spacing):
             return {}
-        guesses = fill.guess_group(self.group, neighbours, spacing)
+        guesses = self.stack.guess(self.group, sources)
         unvouched = ahead is None and not self.painted.get(k, set()) & set(self.group)
         if (
             guesses
@@ -152,8 +163,14 @@ class _Front:
         return dense and k not in self.painted and not (strokes[k + 1 :] if step > 0 else strokes[:k]).any()
 
 
+def painted_values(strokes: np.ndarray) -> np.ndarray:
+    """The value of every painted voxel. With few of them this is quicker than a boolean index."""
+    flat = strokes.ravel("K")
+    return flat[(flat != 0).nonzero()]
+
+
 def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:
     """Write each patch's label where its level set is negative."""
     for label, patch in patches.items():
-        labels[patch.box][patch.level_set < 0] = label
+        np.copyto(labels[patch.box], label, where=patch.level_set < 0)
     return labels
