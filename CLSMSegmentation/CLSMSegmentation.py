@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import CLSMSegmentationEffect
 import slicer
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
-from CLSMSegmentationLib import SampleHeart
+import CLSMSegmentationEffect
+from CLSMSegmentationLib import SampleHeart, Surfaces
 from CLSMSegmentationLib.Logic import CLSMSegmentationLogic
 from CLSMSegmentationLib.SelfTest import CLSMSegmentationTest
 from CLSMSegmentationLib.Widget import CLSMSegmentationWidget
@@ -37,5 +37,6 @@ class CLSMSegmentation(ScriptedLoadableModule):
 
 
 def _registerExtras() -> None:
+    Surfaces.restoreAfterImports()
     SampleHeart.registerSampleData()
     CLSMSegmentationEffect.registerEffect()

@@ -29,9 +29,16 @@ set(MODULE_PYTHON_SCRIPTS
   CLSMSegmentationLib/Settings.py
   CLSMSegmentationLib/Solving.py
   CLSMSegmentationLib/Strokes.py
+  CLSMSegmentationLib/Surfaces.py
   CLSMSegmentationLib/Widget.py
   CLSMSegmentationLib/__init__.py
   clsm/__init__.py
+  clsm/cine/__init__.py
+  clsm/cine/grids.py
+  clsm/cine/inputs.py
+  clsm/cine/loop.py
+  clsm/cine/motion.py
+  clsm/cine/tracking.py
   clsm/graph_cuts.py
   clsm/heart/__init__.py
   clsm/heart/left.py
@@ -55,6 +62,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/filters_numba.py
   clsm/model/filters_numpy.py
   clsm/model/flow.py
+  clsm/model/nearness.py
   clsm/model/objects.py
   clsm/model/problem.py
   clsm/model/region.py

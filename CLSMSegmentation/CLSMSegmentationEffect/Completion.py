@@ -14,8 +14,9 @@ from slicer.i18n import tr as _
 import clsm
 from CLSMSegmentationLib import NumbaInstaller
 from CLSMSegmentationLib.Background import Runner
-from CLSMSegmentationLib.Results import SURFACE, Preview
+from CLSMSegmentationLib.Results import Preview
 from CLSMSegmentationLib.Session import STROKE_EVENTS, VOLUME_EVENTS
+from CLSMSegmentationLib.Surfaces import SURFACE
 
 from .Growth import Growth, fillPreview, grow, writeGrowth
 from .Inputs import Effect, hiddenSegments, readInputs, stateOf
@@ -216,7 +217,8 @@ class Completion(slicer.util.VTKObservationMixin):
                     preview.RemoveClosedSurfaceRepresentation()
 
     def _write(self, growth: Growth) -> None:
-        with slicer.util.WaitCursor():
+        # Not WaitCursor, which handles events: the second click of a double click would write a second time.
+        with slicer.util.tryWithErrorDisplay(show=False, waitCursor=True):
             writeGrowth(growth, self._effect, self._shows3D)
         self.wasApplied = True
         self._end(self.message)

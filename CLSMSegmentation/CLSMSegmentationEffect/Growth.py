@@ -11,9 +11,9 @@ import slicer
 from scipy import ndimage
 
 import clsm
-from CLSMSegmentationLib.Results import SURFACE
 from CLSMSegmentationLib.Solving import Target, solve
 from CLSMSegmentationLib.Strokes import LABELMAP, segmentsOf
+from CLSMSegmentationLib.Surfaces import SURFACE
 
 from .Inputs import Effect, Inputs, hiddenSegments
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+import logging
 import threading
 from collections.abc import Callable
 from concurrent import futures
@@ -14,8 +16,12 @@ import qt
 # A timer that waits most of the time gives it nearly a whole core, and delays input by no more than this.
 _WAIT_SECONDS = 0.015
 
-# One thread for all runners: work that a reloaded module left behind ends before the next begins.
+# One thread for all runners: cancelled work ends before the next begins.
 _worker = futures.ThreadPoolExecutor(max_workers=1, thread_name_prefix="CLSMSegmentation")
+
+# Slicer logs every debug message through Qt, and numba's compiler would send it tens of thousands from the worker.
+if logging.getLogger("numba").level == logging.NOTSET:
+    logging.getLogger("numba").setLevel(logging.WARNING)
 
 Work = Callable[[Callable[[float], None], Callable[[], bool]], Any]
 """Takes the `progress` and `cancel` functions of `clsm`. It must not touch the scene, Qt or the log."""
@@ -23,7 +29,8 @@ Work = Callable[[Callable[[float], None], Callable[[], bool]], Any]
 
 @dataclass
 class _Run:
-    onDone: Callable[[futures.Future], None]
+    """All that the worker shares. It may be the last to let go of this, so nothing here may lead to a node."""
+
     cancelled: threading.Event = field(default_factory=threading.Event)
     progress: float = 0.0
 
@@ -36,8 +43,9 @@ class Runner:
 
     def __init__(self, onProgress: Callable[[float], None]) -> None:
         self._onProgress = onProgress
-        self._current: tuple[_Run, futures.Future] | None = None
+        self._current: tuple[_Run, futures.Future, Callable[[futures.Future], None]] | None = None
         self._unfinished: list[futures.Future] = []
+        self._holdsCollector = False
         self._timer = qt.QTimer()
         self._timer.interval = 1
         self._timer.connect("timeout()", self._poll)
@@ -48,11 +56,12 @@ class Runner:
 
     def start(self, work: Work, onDone: Callable[[futures.Future], None]) -> None:
         self.cancel()
-        run = _Run(onDone)
-        self._current = run, self.prepare(lambda: work(run.report, run.cancelled.is_set))
+        run = _Run()
+        self._current = run, self.prepare(lambda: work(run.report, run.cancelled.is_set)), onDone
 
     def prepare(self, work: Callable[[], Any]) -> futures.Future:
         """Queue work that nobody waits for."""
+        self._collectGarbageHere()
         self._unfinished.append(_worker.submit(work))
         self._timer.start()
         return self._unfinished[-1]
@@ -60,7 +69,7 @@ class Runner:
     def cancel(self) -> None:
         """Returns at once. The worker stops at its next check."""
         if self._current:
-            (run, future), self._current = self._current, None
+            (run, future, _onDone), self._current = self._current, None
             run.cancelled.set()
             future.cancel()
 
@@ -68,18 +77,34 @@ class Runner:
         self.cancel()
         for future in self._unfinished:
             future.cancel()
-        self._timer.stop()
+        self._rest()
         self._timer.disconnect("timeout()", self._poll)
 
     def _poll(self) -> None:
         futures.wait(self._unfinished[-1:], _WAIT_SECONDS)
         self._unfinished = [future for future in self._unfinished if not future.done()]
-        if not self._unfinished:
-            self._timer.stop()
+        if self._unfinished:
+            self._collectGarbageHere()
+        else:
+            self._rest()
         if self._current:
-            run, future = self._current
+            run, future, onDone = self._current
             if future.done():
                 self._current = None
-                run.onDone(future)
+                onDone(future)
             else:
                 self._onProgress(run.progress)
+
+    def _collectGarbageHere(self) -> None:
+        """Python collects in whichever thread allocates, and PythonQt would then delete any module's widgets there."""
+        if gc.isenabled():
+            gc.disable()
+            self._holdsCollector = True
+        if self._holdsCollector and gc.get_count()[0] > gc.get_threshold()[0]:
+            gc.collect(1)
+
+    def _rest(self) -> None:
+        self._timer.stop()
+        if self._holdsCollector:
+            gc.enable()
+            self._holdsCollector = False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import slicer
+import vtk
 
 from .Roles import Role
 from .Strokes import Stroke
@@ -12,19 +13,23 @@ _SINGLETON_TAG = "CLSMSegmentation"
 _BRUSH_PERCENT = "1.5"  # Of the view's height. Slicer's default is wider than the heart's wall.
 
 
-class Painter:
+class Painter(slicer.util.VTKObservationMixin):
     def __init__(self, editor: slicer.qMRMLSegmentEditorWidget) -> None:
+        super().__init__()
         self._editor = editor
+        _editorNode().SetActiveEffectName("")  # The scene may have been saved with the brush on.
+        self._attach()  # Before the scene, as the editor stores its choices at once, and before the options below.
+        editor.setMRMLScene(slicer.mrmlScene)
         editor.segmentationNodeSelectorVisible = editor.sourceVolumeNodeSelectorVisible = False
         editor.switchToSegmentationsButtonVisible = editor.specifyGeometryButtonVisible = False
         editor.show3DButtonVisible = editor.maskingSectionVisible = editor.unorderedEffectsVisible = False
         editor.maximumNumberOfUndoStates = 20
         editor.setEffectNameOrder(_EFFECTS)
-        editor.setMRMLSegmentEditorNode(_editorNode())  # Before the scene, as the editor stores its choices at once.
-        editor.setMRMLScene(slicer.mrmlScene)
 
     def enter(self) -> None:
-        self._editor.setMRMLSegmentEditorNode(_editorNode())
+        self._attach()
+        # After an import, its hidden selector is on the scene's first segmentation, and the editor would go there.
+        self._editor.updateWidgetFromMRML()
         self._editor.installKeyboardShortcuts()
 
     def exit(self) -> None:
@@ -33,7 +38,9 @@ class Painter:
         self._editor.removeViewObservations()
 
     def close(self) -> None:
-        """After a reload the old editor lives on, and must not act on the new one's node."""
+        """After a reload the old editor lives on, and must not act on the new one's node or watch its strokes."""
+        self.removeObservers()
+        self._editor.setSegmentationNode(None)
         self._editor.setMRMLScene(None)
         self._editor.setMRMLSegmentEditorNode(None)
 
@@ -57,6 +64,16 @@ class Painter:
 
     def saveStateForUndo(self) -> None:
         self._editor.saveStateForUndo()
+
+    def _attach(self) -> None:
+        node = _editorNode()
+        self._editor.setMRMLSegmentEditorNode(node)
+        self.removeObservers()
+        self.addObserver(node, vtk.vtkCommand.ModifiedEvent, self._onEditorChanged)
+
+    def _onEditorChanged(self, node: slicer.vtkMRMLSegmentEditorNode, event: str) -> None:
+        """The key I turns on a mask whose controls are hidden here, and the brush would seem broken."""
+        node.SetSourceVolumeIntensityMask(False)
 
 
 def _editorNode() -> slicer.vtkMRMLSegmentEditorNode:

@@ -20,10 +20,10 @@ from .Resampling import movedLabelmap
 from .Roles import ROLE_TAG, tagOf
 from .Solving import Solution, Target
 from .Strokes import LABELMAP, segmentsOf
+from .Surfaces import SURFACE, keepSurfaces
 
 RESULT_TAG = "CLSM.Result.v1"
 STROKES_REFERENCE = "CLSM.Strokes"
-SURFACE = "Closed surface"
 
 
 def checkOutput(output: slicer.vtkMRMLNode | None, strokesNode: slicer.vtkMRMLNode) -> None:
@@ -82,7 +82,9 @@ def writeResult(
         replaced = _earlierResults(output).keys() if sameStrokes else _earlierResults(output).keys() & _keys(job)
         if len(replaced) == output.GetSegmentation().GetNumberOfSegments():  # Nothing else would move with it.
             _follow(output, job.volume)
-        _write(output, job, solution.labels, solution.surfaces, transformBetween(job.volume, output), sameStrokes)
+        toOutput = transformBetween(job.volume, output)
+        written = _write(output, job, solution.labels, solution.surfaces, toOutput, sameStrokes)
+        keepSurfaces(output, [written[label] for label in solution.surfaces])
     if solution.surfaces:
         output.GetDisplayNode().SetPreferredDisplayRepresentationName3D(SURFACE)
     return output

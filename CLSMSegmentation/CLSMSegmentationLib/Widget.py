@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 
 import qt
@@ -101,6 +102,12 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.session.close()
         self._painter.close()
 
+    def onReload(self) -> None:
+        """Slicer's Reload rereads only the module's own file, so make it import this package anew."""
+        for name in [name for name in sys.modules if name.partition(".")[0] == __package__]:
+            del sys.modules[name]
+        ScriptedLoadableModuleWidget.onReload(self)
+
     def _onSceneStartClose(self, *event: object) -> None:
         self.session.reset()
         self._painter.exit()
@@ -145,6 +152,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
             setattr(settings, name, node)
             if name == "volume" and node:
                 slicer.util.setSliceViewerLayers(background=node)
+            if name == "strokes" and node and node.GetDisplayNode():
+                node.GetDisplayNode().SetVisibility(True)  # Starting new strokes hid it.
             self.session.refresh()
 
     def _onSample(self) -> None:

@@ -1,4 +1,5 @@
 """The part of CLSMSegmentation that knows Slicer.
 
-Imports point one way: Widget -> Session -> Logic -> Job, Results, Reports -> Strokes, Cine, Geometry -> clsm.
+Imports point one way: Widget -> Session -> Logic -> Job, Results, Reports -> Surfaces, Cine -> Strokes
+-> Geometry -> clsm.
 """

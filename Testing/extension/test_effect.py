@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 import pytest
+import qt
 import slicer
 
 import clsm
@@ -58,6 +59,14 @@ def test_apply_grows_the_segment_and_one_undo_brings_the_strokes_back(painted, m
     assert np.array_equal(painted.mask("Cavity"), masks["Cavity"])
     painted.widget.redo()
     assert np.array_equal(painted.mask("Cavity"), cavity)
+
+
+def test_a_double_click_on_apply_is_still_one_undo(painted, masks):
+    painted.click("Initialize")
+    qt.QTimer.singleShot(0, lambda: painted.form.applyButton.click())
+    painted.click("Apply")
+    painted.widget.undo()
+    assert np.array_equal(painted.mask("Cavity"), masks["Cavity"])
 
 
 def test_cancel_leaves_no_node_behind_and_stops_following(painted, masks, correction):

@@ -1,5 +1,7 @@
 """Nodes that vanish, scenes that close, load or are saved, and a module that is left or reloaded."""
 
+import sys
+
 import numpy as np
 import pytest
 import slicer
@@ -110,6 +112,35 @@ def test_a_reloaded_module_takes_over(applied, phantom, volume, leftVentricle, r
     assert [node.GetName() for node in slicer.mrmlScene.GetNodes()].count("CLSM preview") == 1
     panel.click("applyButton")
     assert np.array_equal(nodes.readMask(panel.output, "Object", volume), leftVentricle)
+
+
+def test_the_old_editor_stops_watching_the_strokes_after_a_reload(panel, volume):
+    panel.settle()
+    panel.click("objectButton")
+    slicer.util.reloadScriptedModule("CLSMSegmentation")
+    panel.strokes.GetSegmentation().AddEmptySegment("", "LV")
+    panel.settle()
+    assert len(panel.roles()) == 3
+
+
+def test_the_reload_button_rereads_the_package(panel, phantom, volume, leftVentricle):
+    panel.paintObject(phantom.strokes)
+    old, loaded = panel.widget, {name: each for name, each in sys.modules.items() if "CLSMSegmentationLib" in name}
+    try:
+        old.onReload()
+        assert not isinstance(panel.widget, type(old)) and not isinstance(panel.widget.logic, type(old.logic))
+        panel.click("applyButton")
+        assert np.array_equal(nodes.readMask(panel.output, "Object", volume), leftVentricle)
+    finally:
+        sys.modules.update(loaded)
+        slicer.util.reloadScriptedModule("CLSMSegmentation")
+
+
+def test_after_loading_a_scene_the_brush_paints_into_the_chosen_strokes(panel, phantom, volume):
+    nodes.addSegmentation({"Precious": phantom.truth == 1}, volume, "The scene's first segmentation")
+    panel.paintObject(phantom.strokes)
+    nodes.saveCloseAndLoadScene()
+    assert panel.ui.editor.segmentationNode() is panel.strokes and panel.strokes.GetName().startswith("Strokes")
 
 
 def test_leaving_the_module_puts_the_brush_and_the_preview_away(module, panel, phantom, volume):

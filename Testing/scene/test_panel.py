@@ -75,6 +75,24 @@ def test_new_strokes_keep_the_old_ones_and_their_result(panel, phantom, volume):
     assert np.array_equal(nodes.readMask(strokes, "Inside", volume), phantom.strokes == 3)
 
 
+def test_earlier_strokes_show_again_when_they_are_chosen(panel, volume):
+    panel.settle()
+    panel.click("heartButton")
+    first = panel.strokes
+    panel.click("objectButton")
+    assert not first.GetDisplayVisibility()
+    panel.choose(strokes=first)
+    assert first.GetDisplayVisibility()
+
+
+def test_the_key_for_the_hidden_intensity_mask_does_not_stop_the_brush(panel, phantom, volume):
+    panel.settle()
+    panel.click("objectButton")
+    panel.ui.editor.toggleSourceVolumeIntensityMaskEnabled()
+    panel.paint("Inside", phantom.strokes == 3)
+    assert np.array_equal(nodes.readMask(panel.strokes, "Inside", volume), phantom.strokes == 3)
+
+
 def test_paint_preview_apply_and_read_the_volumes(panel, phantom, volume):
     labels = clsm.segment_heart(phantom.image, phantom.strokes, spacing=phantom.spacing).labels
     panel.paintHeart(phantom.strokes)

@@ -1,5 +1,6 @@
 """Fixtures for suites that run on the stand-ins. Import those that you need into a conftest.py."""
 
+import logging
 import re
 import sys
 import threading
@@ -12,11 +13,25 @@ from .application import waitUntil
 from .pythonqt import callbackErrors, raiseCallbackErrors
 
 
+class _ApplicationLog(logging.Handler):
+    """Slicer hands every record to Qt, down to the debug level."""
+
+    def emit(self, record):
+        if record.threadName.startswith("CLSM"):
+            callbackErrors.append(RuntimeError(f"'{record.name}' logged from a worker thread."))
+
+
 @pytest.fixture
 def scene(monkeypatch):
     """An empty scene. The test fails if a slot or a VTK observer raised, which Slicer would only print."""
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, traceback: callbackErrors.append(error))
+    root, handler = logging.getLogger(), _ApplicationLog()
+    level = root.level
+    root.addHandler(handler)
+    root.setLevel(logging.DEBUG)
     yield slicer.mrmlScene
+    root.removeHandler(handler)
+    root.setLevel(level)
     slicer.mrmlScene.Clear(0)
     slicer.app.processEvents()
     raiseCallbackErrors()

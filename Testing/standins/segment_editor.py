@@ -13,12 +13,14 @@ EFFECTS = ("Threshold", "Paint", "Draw", "Erase", "Level tracing", "Grow from se
 
 @standIn
 class qMRMLSegmentEditorWidget(qMRMLWidget):
+    """Like Slicer's, it has a segmentation selector that counts even while it is hidden, and raises where that logs."""
+
     segmentationNodeSelectorVisible = stored(bool, True)
     sourceVolumeNodeSelectorVisible = stored(bool, True)
     switchToSegmentationsButtonVisible = stored(bool, True)
     specifyGeometryButtonVisible = stored(bool, True)
     show3DButtonVisible = stored(bool, True)
-    maskingSectionVisible = stored(bool, True)
+    maskingSectionVisible = stored(bool, True, "_requireNode")
     unorderedEffectsVisible = stored(bool, True)
     autoShowSourceVolumeNode = stored(bool, True)
     effectColumnCount = stored(int, 2)
@@ -30,6 +32,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         self._logic, self._node = slicer.vtkSlicerSegmentEditorLogic(), None
         self._logic.SetMaximumNumberOfUndoStates(10)
         self._hasShortcuts = False
+        self._selected, self._observers = None, slicer.util.VTKObservationMixin()
         self._segments, self._tools, self._buttons = QtWidgets.QListWidget(), QtWidgets.QHBoxLayout(), {}
         self._segments.setFixedHeight(84)
         layout = QtWidgets.QVBoxLayout(self)
@@ -41,13 +44,27 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         self._scene = scene
         self._logic.SetMRMLApplicationLogic(slicer.app.applicationLogic())
         self._logic.SetMRMLScene(scene)
+        self.updateWidgetFromMRML()
 
     def mrmlSegmentEditorNode(self):
         return self._node
 
     def setMRMLSegmentEditorNode(self, node):
-        self._node = node
-        self._logic.SetSegmentEditorNode(node)
+        if node is not self._node:
+            self._node = node
+            self._logic.SetSegmentEditorNode(node)
+            self.updateWidgetFromMRML()
+
+    def updateWidgetFromMRML(self):
+        """Without a scene or a node, or during a batch, it stays on the segmentation that it had."""
+        scene, observe = self._scene, self._observers.addObserver
+        if scene and self._node and not scene.IsBatchProcessing():
+            self._selected = self.segmentationNode()
+            self._observers.removeObservers()
+            observe(scene, scene.EndBatchProcessEvent, self._onBatchEnded)
+            observe(scene, scene.EndImportEvent, self._onImported, priority=10)
+            if self._selected:
+                observe(self._selected, slicer.vtkSegmentation.SegmentAdded, lambda *event: self._requireNode())
 
     def segmentationNode(self):
         return self._node.GetSegmentationNode() if self._node else None
@@ -61,6 +78,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
                 node.CreateDefaultDisplayNodes()
                 self._logic.SetSourceVolumeNode(node.GetNodeReference(node.GetReferenceImageGeometryReferenceRole()))
                 self._logic.SelectFirstSegment(False)
+            self.updateWidgetFromMRML()
             self._show()
 
     def sourceVolumeNode(self):
@@ -114,6 +132,9 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
     def uninstallKeyboardShortcuts(self):
         self._hasShortcuts = False
 
+    def toggleSourceVolumeIntensityMaskEnabled(self):
+        self._logic.ToggleSourceVolumeIntensityMask()
+
     def setupViewObservations(self):
         """There are no views."""
 
@@ -122,6 +143,16 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
 
     def rotateSliceViewsToSegmentation(self):
         self._requireNode()
+
+    def _onImported(self, scene, event):
+        if not (self._selected and self._selected.GetScene()):
+            listed = slicer.util.getNodesByClass("vtkMRMLSegmentationNode")
+            self._selected = next((node for node in listed if not node.GetHideFromEditors()), None)
+
+    def _onBatchEnded(self, scene, event):
+        if self._scene and self._node and self._selected and self._selected.GetScene():
+            self.setSegmentationNode(self._selected)
+        self.updateWidgetFromMRML()
 
     def _requireNode(self):
         if not self._node:

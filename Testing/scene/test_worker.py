@@ -1,0 +1,72 @@
+"""What the worker thread must keep away from: Slicer's log, its nodes and other modules' garbage."""
+
+import gc
+import threading
+import weakref
+
+import pytest
+
+import standins
+from CLSMSegmentationLib.Background import Runner
+
+
+@pytest.fixture
+def runner():
+    runner = Runner(lambda share: None)
+    yield runner
+    runner.close()
+
+
+def run(runner, work):
+    done = []
+    runner.start(lambda progress, cancel: work(), done.append)
+    standins.waitUntil(lambda: done)
+    return done[0].result()
+
+
+def test_compiling_sends_nothing_to_slicers_log(runner):
+    numba = pytest.importorskip("numba")
+    assert run(runner, lambda: numba.njit(lambda number: number + 1)(1)) == 2
+    standins.raiseCallbackErrors()
+
+
+def test_garbage_is_collected_on_the_main_thread_only(runner):
+    threads, collected = set(), threading.Event()
+
+    class Widget:
+        def __del__(self):
+            threads.add(threading.current_thread())
+            collected.set()
+
+    def litter():
+        for _ in range(5 * gc.get_threshold()[0]):
+            widget = Widget()
+            widget.cycle = widget
+        return collected.wait(10)
+
+    assert run(runner, litter)
+    assert threads == {threading.main_thread()}
+    standins.waitUntil(gc.isenabled, 60)
+
+
+def test_closing_in_the_middle_of_a_run_gives_the_collector_back(runner):
+    release = threading.Event()
+    runner.start(lambda progress, cancel: release.wait(10), print)
+    runner.close()
+    release.set()
+    standins.waitUntil(gc.isenabled, 60)
+
+
+def test_a_cancelled_run_lets_go_of_its_nodes_on_the_main_thread(runner):
+    class Job:
+        def finish(self, future):
+            raise AssertionError("The run was cancelled.")
+
+    started, release, job = threading.Event(), threading.Event(), Job()
+    runner.start(lambda progress, cancel: (started.set(), release.wait(10)), job.finish)
+    standins.waitUntil(started.is_set)
+    job = weakref.ref(job)
+    runner.cancel()
+    isGone = job() is None
+    release.set()
+    assert isGone
