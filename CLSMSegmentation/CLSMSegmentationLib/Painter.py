@@ -28,7 +28,7 @@ class Painter(slicer.util.VTKObservationMixin):
 
     def enter(self) -> None:
         self._attach()
-        # After an import, its hidden selector is on the scene's first segmentation, and the editor would go there.
+        # After an import, its hidden selector has lost the strokes, and the editor would follow that.
         self._editor.updateWidgetFromMRML()
         self._editor.installKeyboardShortcuts()
 

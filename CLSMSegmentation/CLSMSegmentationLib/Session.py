@@ -160,7 +160,7 @@ class Session(slicer.util.VTKObservationMixin):
         settings = self._logic.settings
         self.removeObservers()
         watched = [
-            (slicer.mrmlScene, (slicer.vtkMRMLScene.NodeRemovedEvent,)),
+            (slicer.mrmlScene, (slicer.vtkMRMLScene.NodeRemovedEvent, slicer.vtkMRMLScene.EndBatchProcessEvent)),
             (settings.node, (vtk.vtkCommand.ModifiedEvent,)),
             (settings.volume, VOLUME_EVENTS),
             (settings.strokes, STROKE_EVENTS),

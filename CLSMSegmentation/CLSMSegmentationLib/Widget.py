@@ -24,6 +24,7 @@ from .Session import Activity, Session
 from .Strokes import listStrokes
 
 _LONG_START_SECONDS = 3
+_AFTER_SELECTORS = -1.0
 _SELECTORS = {"volume": "volumeSelector", "strokes": "strokesSelector", "output": "outputSelector"}
 
 
@@ -31,7 +32,7 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
     def __init__(self, parent: qt.QWidget | None = None, logic: CLSMSegmentationLogic | None = None) -> None:
         slicer.util.VTKObservationMixin.__init__(self)
         self.logic = logic or CLSMSegmentationLogic()
-        self.isEntered = self._isUpdating = self._isClosed = False
+        self.isEntered = self._isUpdating = self._isImporting = self._isClosed = False
         self._visitedSlices: tuple[bytes, int] = (b"", 0)
         ScriptedLoadableModuleWidget.__init__(self, parent)  # Without a parent, this calls setup.
 
@@ -76,8 +77,9 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
 
         scene = slicer.mrmlScene
         self.addObserver(scene, scene.StartCloseEvent, self._onSceneStartClose)
-        self.addObserver(scene, scene.EndCloseEvent, self._onSceneReady)
-        self.addObserver(scene, scene.EndImportEvent, self._onSceneReady)
+        self.addObserver(scene, scene.StartImportEvent, self._onSceneStartImport)
+        self.addObserver(scene, scene.EndCloseEvent, self._onSceneReady, priority=_AFTER_SELECTORS)
+        self.addObserver(scene, scene.EndImportEvent, self._onSceneEndImport, priority=_AFTER_SELECTORS)
         self.addObserver(scene, scene.NodeAddedEvent, self._onNodeAdded)
         self.addObserver(scene, scene.NodeAboutToBeRemovedEvent, self._onNodeAboutToBeRemoved)
         if getattr(self.parent, "isEntered", True):  # Slicer does not enter a module again after a reload.
@@ -112,6 +114,14 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.session.reset()
         self._painter.exit()
 
+    def _onSceneStartImport(self, *event: object) -> None:
+        """Just after the import the selectors rebuild their lists, and signal "None" as if the user had chosen it."""
+        self._isImporting = True
+
+    def _onSceneEndImport(self, *event: object) -> None:
+        self._isImporting = False
+        self._onSceneReady()
+
     def _onSceneReady(self, *event: object) -> None:
         if self.isEntered:
             self._painter.enter()
@@ -140,7 +150,7 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
 
     def _chooser(self, name: str) -> Callable[[slicer.vtkMRMLNode | None], None]:
         def choose(node: slicer.vtkMRMLNode | None) -> None:
-            if self.isEntered and not self._isUpdating and not slicer.mrmlScene.IsBatchProcessing():
+            if self.isEntered and not (self._isUpdating or self._isImporting or slicer.mrmlScene.IsBatchProcessing()):
                 self._choose(name, node)
 
         return choose
@@ -222,7 +232,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self._isUpdating = True
         try:
             for name, control in _SELECTORS.items():
-                getattr(ui, control).setCurrentNode(getattr(settings, name))
+                if getattr(ui, control).currentNode() is not getattr(settings, name):  # Else an open list would close.
+                    getattr(ui, control).setCurrentNode(getattr(settings, name))
         finally:
             self._isUpdating = False
         self._options.show(settings)

@@ -137,10 +137,22 @@ def test_the_reload_button_rereads_the_package(panel, phantom, volume, leftVentr
 
 
 def test_after_loading_a_scene_the_brush_paints_into_the_chosen_strokes(panel, phantom, volume):
-    nodes.addSegmentation({"Precious": phantom.truth == 1}, volume, "The scene's first segmentation")
     panel.paintObject(phantom.strokes)
     nodes.saveCloseAndLoadScene()
     assert panel.ui.editor.segmentationNode() is panel.strokes and panel.strokes.GetName().startswith("Strokes")
+
+
+@pytest.mark.parametrize("closesFirst", [False, True])
+def test_a_scene_loaded_while_the_panel_is_in_use_keeps_its_choices(panel, phantom, volume, tmp_path, closesFirst):
+    panel.paintObject(phantom.strokes)
+    panel.click("applyButton")
+    names = panel.strokes.GetName(), panel.output.GetName()
+    assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), closesFirst)
+    panel.settle()
+    assert panel.strokes and panel.output, panel.status
+    assert (panel.strokes.GetName(), panel.output.GetName()) == names
+    assert panel.ui.editor.segmentationNode() is panel.strokes and panel.ui.applyButton.enabled
 
 
 def test_leaving_the_module_puts_the_brush_and_the_preview_away(module, panel, phantom, volume):

@@ -93,6 +93,16 @@ def test_the_key_for_the_hidden_intensity_mask_does_not_stop_the_brush(panel, ph
     assert np.array_equal(nodes.readMask(panel.strokes, "Inside", volume), phantom.strokes == 3)
 
 
+def test_a_preview_that_arrives_leaves_an_open_list_open(panel, phantom, volume):
+    panel.paintObject(phantom.strokes, wait=False)
+    box = unwrap(panel.ui.strokesSelector)._box
+    box.showPopup()
+    panel.settle()
+    isOpen = box.view().isVisible()
+    box.hidePopup()
+    assert isOpen and panel.preview
+
+
 def test_paint_preview_apply_and_read_the_volumes(panel, phantom, volume):
     labels = clsm.segment_heart(phantom.image, phantom.strokes, spacing=phantom.spacing).labels
     panel.paintHeart(phantom.strokes)

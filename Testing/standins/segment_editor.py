@@ -145,13 +145,11 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         self._requireNode()
 
     def _onImported(self, scene, event):
-        if not (self._selected and self._selected.GetScene()):
-            listed = slicer.util.getNodesByClass("vtkMRMLSegmentationNode")
-            self._selected = next((node for node in listed if not node.GetHideFromEditors()), None)
+        self._selected = None
 
     def _onBatchEnded(self, scene, event):
-        if self._scene and self._node and self._selected and self._selected.GetScene():
-            self.setSegmentationNode(self._selected)
+        if self._scene and self._node and self._selected is None:
+            self.setSegmentationNode(None)
         self.updateWidgetFromMRML()
 
     def _requireNode(self):

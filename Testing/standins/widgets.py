@@ -46,7 +46,10 @@ class qMRMLWidget(QtWidgets.QWidget):
 
 @standIn
 class qMRMLNodeComboBox(QtWidgets.QWidget):
-    """As in Slicer, removing the current node selects a neighbour, and only a change of the text is signalled."""
+    """As in Slicer, removing the current node selects a neighbour, and only a change of the text is signalled.
+
+    Importing or closing a scene rebuilds the list and loses the choice. Setting a node closes the open list.
+    """
 
     nodeTypes = stored("QStringList", [])
     noneEnabled = stored(bool, False)
@@ -75,8 +78,9 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         self.setEnabled(True)
         if self.noneEnabled:
             self._box.addItem(self.noneDisplay, "")
-        for node in scene.GetNodes():
-            self._add(node)
+        self._rebuild()
+        scene.AddObserver(scene.EndImportEvent, self._rebuild)
+        scene.AddObserver(scene.EndCloseEvent, self._rebuild)
         scene.AddObserver(scene.NodeAddedEvent, _withNode(self._add), 10)
         scene.AddObserver(scene.NodeAboutToBeRemovedEvent, _withNode(self._remove), -10)
 
@@ -84,12 +88,22 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         return self._scene.GetNodeByID(self._box.currentData()) if self._box.currentData() else None
 
     def setCurrentNode(self, node):
+        self._box.hidePopup()
         self._box.setCurrentIndex(self._box.findData(node.GetID() if node else ""))
 
     def nodeCount(self):
         return self._box.count() - self.noneEnabled
 
+    def _rebuild(self, *event):
+        self._box.model().removeRows(int(self.noneEnabled), self.nodeCount())
+        for node in self._scene.GetNodes():
+            self._list(node)
+
     def _add(self, node):
+        if not self._scene.IsImporting():
+            self._list(node)
+
+    def _list(self, node):
         matches = node.IsA if self.showChildNodeTypes else node.GetClassName().__eq__
         hidden = node.GetHideFromEditors() or any(map(node.IsA, self.hideChildNodeTypes))
         if any(map(matches, self.nodeTypes)) and not hidden:
@@ -100,7 +114,8 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         self._box.setItemText(self._box.findData(node.GetID()), node.GetName())
 
     def _remove(self, node):
-        self._box.removeItem(self._box.findData(node.GetID()))
+        if not self._scene.IsClosing():
+            self._box.removeItem(self._box.findData(node.GetID()))
 
 
 def _withNode(method):
