@@ -1,5 +1,7 @@
 """Fixtures for all suites."""
 
+import functools
+import importlib
 import os
 from pathlib import Path
 
@@ -8,6 +10,26 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+@functools.cache
+def why_no_slicer():
+    """Why the suites for the Slicer module cannot run here, or None. In CI they must."""
+    try:
+        for name in () if os.environ.get("CI") else ("PySide6.QtWidgets", "slicer"):
+            importlib.import_module(name)
+    except ImportError as error:
+        return f"Testing/scene and Testing/extension are left out: {error}"
+    return None
+
+
+def pytest_ignore_collect(collection_path):
+    return (collection_path.name in ("scene", "extension", "standins") and bool(why_no_slicer())) or None
+
+
+def pytest_terminal_summary(terminalreporter):
+    if why_no_slicer():
+        terminalreporter.write_line(why_no_slicer(), yellow=True)
 
 
 @pytest.fixture(scope="session")
