@@ -34,11 +34,14 @@ set(MODULE_PYTHON_SCRIPTS
   CLSMSegmentationLib/__init__.py
   clsm/__init__.py
   clsm/cine/__init__.py
+  clsm/cine/anchors.py
   clsm/cine/grids.py
   clsm/cine/inputs.py
+  clsm/cine/keys.py
   clsm/cine/loop.py
   clsm/cine/motion.py
   clsm/cine/tracking.py
+  clsm/cine/valves.py
   clsm/graph_cuts.py
   clsm/heart/__init__.py
   clsm/heart/left.py

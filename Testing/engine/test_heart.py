@@ -122,3 +122,12 @@ def test_real_hearts_reach_their_scores(real_data):
     mean = np.mean([scores(labels, case.truth) for labels, case in zip(results, cases, strict=True)], axis=0)
     assert mean[RIGHT_VENTRICLE - 1] > 0.89
     assert mean.mean() > 0.905
+
+
+def test_an_outside_stroke_in_an_unwanted_wall_guides_the_cavity_as_a_wall_stroke_does(phantom):
+    k = 4
+    strokes = np.where(np.isin(phantom.strokes[k], [MYOCARDIUM, LEFT_VENTRICLE]), phantom.strokes[k], 0)
+    as_outside = np.where(strokes == MYOCARDIUM, OUTSIDE, strokes)
+    as_outside.flags.writeable = False
+    both, alone = (clsm.segment_heart(phantom.image[k], s, spacing=phantom.spacing[1:]) for s in (strokes, as_outside))
+    assert np.array_equal(alone.labels, LEFT_VENTRICLE * (both.labels == LEFT_VENTRICLE))

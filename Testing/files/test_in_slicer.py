@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import slicer
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
@@ -11,6 +10,8 @@ from clsm.files.volume import Grid, Segment, Volume
 from clsm.files.writing import encode
 from clsm.structures import HEART, Structure
 from files.samples import MATRIX, RAS
+
+slicer = pytest.importorskip("slicer", exc_type=ImportError)
 
 
 @pytest.fixture

@@ -14,10 +14,7 @@ def resized(values: np.ndarray, shape: Sequence[int], sigma: float = 0.0) -> np.
     for axis, size in enumerate(shape, values.ndim - len(shape)):
         weights = _weights(values.shape[axis], size, sigma)
         before, after = values.shape[:axis], values.shape[axis + 1 :]
-        if after:
-            values = weights @ values.reshape(-1, values.shape[axis], math.prod(after))
-        else:
-            values = values @ weights.T
+        values = weights @ values.reshape(-1, values.shape[axis], math.prod(after)) if after else values @ weights.T
         values = values.reshape(*before, size, *after)
     return values
 

@@ -2,36 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ..model.boxes import Box, bounding_box, grown, margins_for
-from ..model.fill import appearance
-from ..model.filters import signed_distance
+from ..model.boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed
+from ..model.fill import is_scrawl
+from ..model.filters import distance_to
 from ..model.problem import Guess, Model, Patch, Problem
-from ..model.stack import TOUCH_UP, paint_labels
+from ..model.seeds import SLACK
+from ..model.stack import paint_labels
+from .anchors import Anchors, Group
+from .keys import is_full
 from .motion import Motion
 
 MARGIN = 12
 """Motion is first looked for within this many voxels of the objects."""
 
-Group = tuple[int, ...]
 Patches = Mapping[int, Patch]
-
-
-@dataclass(frozen=True, eq=False)
-class Anchor:
-    """A group of nested objects as solved on one frame, and carried to all others.
-
-    Attributes:
-        depths: [object, t, *box], the signed distance to each object together with those that it encloses.
-        looks: The level and contrast of each object that the frame holds.
-    """
-
-    depths: np.ndarray
-    looks: dict[int, tuple[float, float]]
 
 
 class Loop:
@@ -39,72 +28,91 @@ class Loop:
 
     def __init__(self, model: Model, blank: Problem, frames: np.ndarray, strokes: Mapping[int, np.ndarray]) -> None:
         self.model, self.blank, self.frames, self.strokes = model, blank, frames, strokes
-        self.anchors: dict[Group, dict[int, Anchor]] = {group: {} for group in model.groups}
+        self.objects = [label for group in model.groups for label in group]
+        self._corrections: dict[int, Patches] = {}
 
-    def solve(self, starts: Mapping[int, Patches], homes: Mapping[Group, int]) -> Iterator[tuple[int, Patches]]:
-        """Each frame's patches. A group's home is the frame where it is painted best, and is solved in `starts`."""
+    def solve(
+        self, starts: Mapping[int, Patches], homes: Mapping[Group, int], sure: Mapping[Group, Collection[int]]
+    ) -> Iterator[tuple[int, Patches]]:
+        """Each frame's patches.
+
+        `starts` holds the frames that were solved on their own. Of these, each group is painted best in its home, and
+        so fully in its `sure` frames that it is known to be absent where they lack it.
+        """
         solved = dict(starts)
+        usual = [self.strokes[home] for home in homes.values() if home in self.strokes]
         for t in self.strokes.keys() - starts.keys():
-            if self._stands_alone(t, homes):
-                solved[t] = self._solve(t, {})
+            if usual and all(is_full(self.strokes[t], each) for each in usual):
+                solved[t] = self.model.solve(replace(self.blank, image=self.frames[t], strokes=self.strokes[t]))
         labels = {t: self._labels(patches) for t, patches in solved.items()}
         known = [array != 0 for array in labels.values()]
-        known += [np.isin(strokes, self.model.labels) for strokes in self.strokes.values()]
+        known += [np.isin(strokes, self.objects) for strokes in self.strokes.values()]
         core = bounding_box(np.logical_or.reduce(known))
         if core is None:
             return
-        self._anchor_all(core, labels, homes)
-        for t in sorted(self.strokes.keys() - starts.keys() - solved.keys()):
-            solved[t] = self._solve(t, self._guesses(t))
-            for group in self.anchors:
-                self.anchors[group][t] = self._anchor(t, self._labels(solved[t]), group)
+        self._anchor(core, labels, sure)
+        for t in sorted(self.strokes.keys() - solved.keys()):
+            self._correct(t)
         for t in range(len(self.frames)):
-            complete = t in solved and all(t in anchors or not anchors for anchors in self.anchors.values())
-            yield t, solved[t] if complete else self._solve(t, self._guesses(t))
+            if t in solved and all(t in anchors or not anchors.guesses(t) for anchors in self.anchors.values()):
+                yield t, solved[t]
+            else:
+                yield t, self._corrections[t] if t in self._corrections else self._track(t, self.strokes.get(t))
 
-    def _stands_alone(self, t: int, homes: Mapping[Group, int]) -> bool:
-        """Whether a frame is painted about as fully as the homes are, as against touched up."""
-        own = self.strokes[t][self.strokes[t] != 0]
-        usual = [self.strokes[home][self.strokes[home] != 0] for home in homes.values() if home in self.strokes]
-        return bool(usual) and all(np.isin(each, own).all() and own.size >= TOUCH_UP * each.size for each in usual)
-
-    def _anchor_all(self, core: Box, labels: Mapping[int, np.ndarray], homes: Mapping[Group, int]) -> None:
+    def _anchor(self, core: Box, labels: Mapping[int, np.ndarray], sure: Mapping[Group, Collection[int]]) -> None:
+        """Carry the solved frames around the loop, in a box that grows until the objects stay within it."""
         spacing, shape = self.blank.spacing, self.frames.shape[1:]
-        self.box = grown(core, margins_for(MARGIN * min(spacing), spacing), shape)
-        self.motion = Motion(self.frames[(slice(None), *self.box)], self.blank.on_step)
+        margin = MARGIN * min(spacing)
+        clearance = margins_for(margin / 3, spacing)
+        while True:
+            self.box = grown(core, margins_for(margin, spacing), shape)
+            frames = self.frames[(slice(None), *self.box)]
+            motion = Motion(frames, self.blank.on_step)
+            self.anchors = {group: Anchors(group, frames, spacing, motion) for group in self.model.groups}
+            for group, anchors in self.anchors.items():
+                for t, array in labels.items():
+                    if t in sure[group] or np.isin(array, group).any():
+                        anchors.add(t, array[self.box])
+            if not any(crowds_rim(each.extent(), self.box, clearance, shape) for each in self.anchors.values()):
+                return
+            margin *= 2
+
+    def _correct(self, t: int) -> None:
+        """Solve a frame that is touched up. It becomes an anchor for the groups that its strokes change."""
+        strokes, plain = self.strokes[t], self._labels(self._track(t, None))
+        self._corrections[t] = self._track(t, strokes)
+        wrong = (strokes != 0) & (strokes != plain)
         for group, anchors in self.anchors.items():
-            for t, array in labels.items():
-                if t == homes[group] or np.isin(array, group).any():
-                    anchors[t] = self._anchor(t, array, group)
+            if np.isin([strokes[wrong], plain[wrong]], group).any():
+                anchors.add(t, self._labels(self._corrections[t])[self.box])
 
-    def _anchor(self, t: int, labels: np.ndarray, group: Group) -> Anchor:
-        spacing, labels, image = self.blank.spacing, labels[self.box], self.frames[t][self.box]
-        looks = {label: appearance(image, labels == label, spacing) for label in group if (labels == label).any()}
-        if not looks:
-            return Anchor(np.full((len(group), len(self.frames), *[1] * labels.ndim), 5 * min(spacing)), looks)
-        depths = [signed_distance(np.isin(labels, group[: n + 1]), spacing) for n in range(len(group))]
-        return Anchor(self.motion.carry(np.stack(depths), t), looks)
-
-    def _guesses(self, t: int) -> dict[int, Guess]:
-        guesses, count = {}, len(self.frames)
-        for group, anchors in self.anchors.items():
-            before, after = min(anchors, key=lambda n: (t - n) % count), min(anchors, key=lambda n: (n - t) % count)
-            depths = anchors[before].depths[:, t]
-            if before != after:
-                gone, left = self.motion.distances(before)[0][t], self.motion.distances(after)[1][t]
-                depths = depths + gone / (gone + left) * (anchors[after].depths[:, t] - depths)
-            looks = anchors[before].looks | anchors[after].looks
-            for label, depth in zip(group, depths, strict=True):
-                if label in looks and depth.min() < 0:
-                    mask = np.zeros(self.frames.shape[1:], bool)
-                    mask[self.box] = depth < 0
-                    guesses[label] = Guess(mask, *looks[label])
-        return guesses
-
-    def _solve(self, t: int, guesses: Mapping[int, Guess]) -> Patches:
+    def _track(self, t: int, painted: np.ndarray | None) -> Patches:
         self.blank.on_step()
-        strokes = self.strokes.get(t, self.blank.strokes)
-        return self.model.solve(replace(self.blank, image=self.frames[t], strokes=strokes, guesses=guesses))
+        strokes = (self.blank.strokes if painted is None else painted)[self.box]
+        guesses: dict[int, Guess] = {}
+        for group, anchors in self.anchors.items():
+            carried = anchors.guesses(t)
+            guesses |= carried if painted is None else self._yielding(group, carried, strokes)
+        patches = self.model.solve(
+            replace(self.blank, image=self.frames[t][self.box], strokes=strokes, guesses=guesses)
+        )
+        return {label: replace(patch, box=placed(patch.box, self.box)) for label, patch in patches.items()}
+
+    def _yielding(self, group: Group, guesses: dict[int, Guess], strokes: np.ndarray) -> dict[int, Guess]:
+        """Guesses that let go around strokes that contradict them. There are none for a group that is crossed out."""
+        spacing, painted = self.blank.spacing, strokes != 0
+        wanted = [guess.mask for label, guess in guesses.items() if label in self.model.labels]
+        background = painted > np.isin(strokes, self.objects)
+        if wanted and not np.isin(strokes, group).any() and is_scrawl(background, wanted[-1], spacing):
+            return {}
+        corrected = {}
+        for label, guess in guesses.items():
+            wrong = painted & (np.isin(strokes, group[: group.index(label) + 1]) != guess.mask)
+            if wrong.any() and guess.hold is not None:
+                away = distance_to(wrong, spacing) / (3 * SLACK * min(spacing))
+                guess = replace(guess, hold=guess.hold * np.minimum(away, 1) ** 2)
+            corrected[label] = guess
+        return corrected
 
     def _labels(self, patches: Patches) -> np.ndarray:
-        return paint_labels(np.zeros(self.frames.shape[1:], np.min_scalar_type(max(map(max, self.anchors)))), patches)
+        return paint_labels(np.zeros(self.frames.shape[1:], np.min_scalar_type(max(self.objects))), patches)

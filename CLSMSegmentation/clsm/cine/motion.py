@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.boxes import slabs
 from ..model.filters import quantile, thinned
 from .grids import moved, resized
 
@@ -21,11 +22,14 @@ COARSEST = 8
 WINDOW = 1.5
 """Tissue moves as one within a Gaussian with this σ in cells."""
 
-FAINT = 0.03
+FAINT = 0.05
 """A slope below this share of the box's contrast per cell says little about motion."""
-ITER = 2
-POWER = 2
-PRE = 0.5
+
+SMOOTHING = 0.5
+"""The σ, in cells, by which images are smoothed on each grid."""
+
+ROUNDS = 2
+"""How often the motion is refined on each grid."""
 
 
 class Motion:
@@ -37,28 +41,50 @@ class Motion:
         grids = [tuple(max(round(n / width), min(n, 2)) for n in self._shape)]
         while max(grids[0]) >= 2 * COARSEST:
             grids.insert(0, tuple(max((n + 1) // 2, min(n, 2)) for n in grids[0]))
-        images = _normalised(frames, grids[-1])
+        self._images = images = _normalised(frames, grids[-1])
         self._steps = np.zeros((len(self._shape), len(frames), *grids[0]), np.float32)
         for grid in grids:
-            level = images if grid == grids[-1] else resized(images, grid, PRE)
+            level = images if grid == grids[-1] else resized(images, grid, SMOOTHING)
             self._steps = _rescaled(self._steps, grid)
-            for _ in range(ITER):
+            for _ in range(ROUNDS):
                 on_step()
                 mismatch = _refine(self._steps, level)
-        self._doubts = mismatch + 1e-6
+        self._doubts = mismatch.astype(float) ** 2 + 1e-12
+        self._shifts: dict[int, np.ndarray] = {}
+        self._changes: dict[int, np.ndarray] = {}
 
     def carry(self, values: np.ndarray, origin: int) -> np.ndarray:
-        """`values` [channel, *space] of the frame `origin`, moved with the tissue to all frames [channel, t, *space]."""
-        return moved(values[:, None], _rescaled(self._to(origin), self._shape))
+        """`values` [channel, *space] of one frame, moved with the tissue to all frames: [channel, t, *space]."""
+        shift = self._to(origin)
+        carried = np.empty((len(values), shift.shape[1], *self._shape), np.float32)
+        for times in slabs(carried[0]):
+            carried[:, times] = moved(values[:, None], _rescaled(shift[:, times], self._shape))
+        return carried
 
-    def distances(self, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        """How much the images change on the way from `origin` to each frame, forwards and backwards."""
+    def change(self, origin: int) -> np.ndarray:
+        """How far each frame differs from the one that motion makes of `origin`, in units of the box's contrast."""
+        if origin not in self._changes:
+            (expected,) = moved(self._images[None, origin, None], self._to(origin))
+            self._changes[origin] = resized(np.abs(expected - self._images), self._shape, CELL * WINDOW)
+        return self._changes[origin]
+
+    def share(self, before: int, t: int, after: int) -> float:
+        """How much a later frame counts for the frame `t`, against an earlier one."""
+        return float(_second_weight(self._distances(before)[0][t], self._distances(after)[1][t]))
+
+    def _distances(self, origin: int) -> tuple[np.ndarray, np.ndarray]:
+        """How much change the motion leaves unexplained from `origin` to each frame, forwards and backwards."""
         doubts = np.roll(self._doubts, -origin)
         forwards = np.roll(doubts.cumsum() - doubts, origin)
         return forwards, doubts.sum() - forwards
 
     def _to(self, origin: int) -> np.ndarray:
-        """The shift from each frame back to `origin`. Both ways round the loop count, the shorter one more."""
+        if origin not in self._shifts:
+            self._shifts[origin] = self._chained(origin)
+        return self._shifts[origin]
+
+    def _chained(self, origin: int) -> np.ndarray:
+        """The shift from each frame back to `origin`. Both ways round the loop count, the surer one more."""
         count = self._steps.shape[1]
         if count == 1:
             return self._steps
@@ -68,10 +94,14 @@ class Motion:
         for n in range(1, count):
             chains[n] = steps[:, n - 1] + moved(chains[n - 1], steps[:, n - 1])
         forwards, backwards = chains[np.argsort(ahead), :, 0], chains[np.argsort(behind), :, 1]
-        far, near = (distance**POWER for distance in self.distances(origin))
         backwards -= forwards
-        backwards *= (far / (far + near)).astype(np.float32).reshape(-1, *[1] * (forwards.ndim - 1))
+        backwards *= _second_weight(*self._distances(origin)).astype(np.float32).reshape(-1, *[1] * (forwards.ndim - 1))
         return (forwards + backwards).swapaxes(0, 1)
+
+
+def _second_weight(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The share of the second of two estimates with these errors."""
+    return first**2 / (first**2 + second**2)
 
 
 def _normalised(frames: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
@@ -82,7 +112,7 @@ def _normalised(frames: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:
         low, high = float(frames.min()), float(frames.max())
     values = np.subtract(frames, low, dtype=np.result_type(frames.dtype, np.float32), order="C")
     values /= high - low or 1
-    return resized(values.clip(-0.5, 1.5, out=values).astype(np.float32, copy=False), grid, PRE)
+    return resized(values.clip(-0.5, 1.5, out=values).astype(np.float32, copy=False), grid, SMOOTHING)
 
 
 def _rescaled(shift: np.ndarray, grid: tuple[int, ...]) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..heart.model import Heart
 from ..heart.priors import HeartPriors
 from ..heart.segmentation import heart_model
 from ..model.objects import Objects
@@ -20,7 +21,9 @@ from ..run import Watch, as_parameters
 from ..segmentation import object_labels
 from ..validation import as_spacing
 from .inputs import as_frames, as_key_frames
+from .keys import find_homes, is_mostly_full
 from .loop import Loop, Patches
+from .valves import leave_out_atria
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,38 +110,54 @@ def _track(
     watch: Watch,
 ) -> Tracking:
     sizes = as_spacing(spacing, frames.ndim - 1)
-    amounts = {t: {group: np.isin(s[s != 0], group).sum() for group in model.groups} for t, s in keys.items()}
-    homes = {group: max(keys, key=lambda t: (amounts[t][group], sum(amounts[t].values()))) for group in model.groups}
-    painted = np.logical_or.reduce([keys[t] != 0 for t in set(homes.values())])
-    mode, axis = choose_mode_and_axis(mode, axis, sizes, painted)
+    mode, axis = choose_mode_and_axis(mode, axis, sizes, max(keys.values(), key=np.count_nonzero))
+    homes = find_homes(model.groups, keys, axis)
+    sure = {group: [t for t in keys if is_mostly_full(keys[t], keys[home], axis)] for group, home in homes.items()}
+    full = sorted(set().union(*sure.values()))
     watch.check()
-    problems = {t: Problem(frames[t], keys[t], sizes, parameters, on_step=watch.check) for t in homes.values()}
+    in_slices = mode == "slices" and frames.ndim == 4
     starts: dict[int, Mapping[int | None, Patches]] = {}
-    pieces: list[int | None] = [None]
-    if mode == "slices" and frames.ndim == 4:
-        for t, problem in problems.items():
+    for t in full:
+        problem = Problem(frames[t], keys[t], sizes, parameters, on_step=watch.check)
+        if in_slices:
             starts[t] = dict(solve_stack(model, problem, axis, None, lambda _: None).solved.items())
-        pieces, sizes = list(range(frames.shape[axis + 1])), sizes[:axis] + sizes[axis + 1 :]
-    else:
-        starts = {t: {None: model.solve(problem)} for t, problem in problems.items()}
+        else:
+            starts[t] = {None: model.solve(problem)}
+    pieces = range(frames.shape[axis + 1]) if in_slices else [None]
+    piece_sizes = sizes[:axis] + sizes[axis + 1 :] if in_slices else sizes
 
     labels = np.zeros(frames.shape, np.min_scalar_type(max(model.labels)))
     unsettled = set()
     for n, k in enumerate(pieces):
         series = frames if k is None else plane_of(frames, axis + 1, k)
         strokes = {t: plane for t, array in keys.items() if (plane := plane_of(array, axis, k)).any()}
-        blank = Problem(series[0], np.zeros(series.shape[1:], labels.dtype), sizes, parameters, on_step=watch.check)
+        blank = Problem(series[0], np.zeros(series.shape[1:], np.uint8), piece_sizes, parameters, on_step=watch.check)
         loop = Loop(model, blank, series, strokes)
-        for t, patches in loop.solve({t: solved.get(k, {}) for t, solved in starts.items()}, homes):
+        for t, patches in loop.solve({t: solved.get(k, {}) for t, solved in starts.items()}, homes, sure):
             wanted = {label: patches[label] for label in model.labels if label in patches}
             paint_labels(plane_of(labels[t], axis, k), wanted)
             if not all(patch.converged for patch in wanted.values()):
                 unsettled.add(t)
             watch.progress((n + t / len(frames)) / len(pieces))
-    if unsettled:
-        watch.warn(
-            f"The contour was still moving after {parameters.max_steps} steps in {len(unsettled)} of {len(frames)} "
-            "frames. Raise max_steps, or add strokes where the border has no edge to rest on."
-        )
+        watch.progress((n + 1 - 1 / len(frames)) / len(pieces))
+    if in_slices and isinstance(model, Heart):
+        stacks = np.moveaxis(frames, axis + 1, 1), np.moveaxis(labels, axis + 1, 1)
+        strokes = {t: np.moveaxis(array, axis, 0) for t, array in keys.items()}
+        leave_out_atria(*stacks, strokes, full, [h / model.priors.size for h in (sizes[axis], *piece_sizes)])
+    _warn(labels, len(unsettled), parameters, watch)
     watch.progress(1.0)
     return Tracking(labels=labels, objects=model.labels, converged=not unsettled)
+
+
+def _warn(labels: np.ndarray, unsettled: int, parameters: Parameters, watch: Watch) -> None:
+    if unsettled:
+        watch.warn(
+            f"The contour was still moving after {parameters.max_steps} steps in {unsettled} of {len(labels)} "
+            "frames. Raise max_steps, or add strokes where the border has no edge to rest on."
+        )
+    empty = [t for t, frame in enumerate(labels) if not frame.any()]
+    if empty:
+        watch.warn(
+            f"Nothing was found in {len(empty)} of {len(labels)} frames, the first being frame {empty[0]}. "
+            "If the object is there, paint it on that frame."
+        )

@@ -14,7 +14,7 @@ from ..model.flow import run_flow, without
 from ..model.objects import solve_object
 from ..model.problem import Patch, Problem
 from ..model.region import typical_step
-from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
+from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import rays
 from .left import LeftVentricle
 from .priors import HeartPriors
@@ -26,6 +26,9 @@ MARGIN = 25.0
 
 CAVITY_LENGTH = 40.0
 """A stroke in the left cavity spreads this many mm through even blood."""
+
+NEAR_WALL = 12.0
+"""A stroke on muscle within this many mm of the cavity's blood lies in the wall."""
 
 SHAPE_REACH = 1.5
 """A shape prior pulls at full strength from this many pixels off its outline."""
@@ -53,7 +56,12 @@ class Heart:
         if core is None:
             return {}
         box = grown(core, margins_for(MARGIN * self.priors.size, problem.spacing), known.shape)
-        patches = _Slice(problem, View(problem, box, self.priors.size), self.priors).solve()
+        view = View(problem, box, self.priors.size)
+        if MYOCARDIUM not in self.labels:
+            _find_wall_strokes(view)
+        tracked = any(guess.hold is not None for guess in problem.guesses.values())
+        cavity_only = tracked and self.labels == (LEFT_VENTRICLE,) and not view.painted.any()
+        patches = _Slice(problem, view, self.priors).solve(cavity_only=cavity_only)
         ordered: dict[int, Patch] = {}
         for label in (LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE):
             # What no prior covers, such as a right ventricle on its own, is an ordinary object.
@@ -65,13 +73,27 @@ class Heart:
         return ordered
 
 
+def _find_wall_strokes(view: View) -> None:
+    """Those who want no wall paint it as outside. Such strokes, on muscle near the cavity, show where the wall runs."""
+    from scipy.ndimage import label
+
+    cavity, outside = view.strokes == LEFT_VENTRICLE, view.point_labels == OUTSIDE
+    if not cavity.any() or not outside.any() or (blood := view.bloodiness(cavity, view.muscle_around(cavity))) is None:
+        return
+    reach = rays.support(view.points_of(view.flood(blood, cavity, CAVITY_LENGTH)))
+    beyond = (view.points @ rays.DIRECTIONS.T - reach).max(axis=1)
+    stroke = label(view.strokes == OUTSIDE, np.ones((3, 3)))[0][view.painted]
+    votes = np.bincount(stroke, np.where((beyond < NEAR_WALL) & (blood[view.painted] < 0.5), 1, -1))
+    view.relabel(outside & (votes[stroke] > 0), MYOCARDIUM)
+
+
 class _Slice:
     """Solves from the inside out. Each result is a barrier for the next."""
 
     def __init__(self, problem: Problem, view: View, priors: HeartPriors) -> None:
         self.problem, self.view, self.priors = problem, view, priors
 
-    def solve(self) -> dict[int, Patch | None]:
+    def solve(self, *, cavity_only: bool) -> dict[int, Patch | None]:
         """The structures that the priors cover. None stands for one that is not on this slice."""
         view, spacing, parameters = self.view, self.problem.spacing, self.problem.parameters
         cavity, wall = view.region(LEFT_VENTRICLE), view.region(MYOCARDIUM)
@@ -95,17 +117,19 @@ class _Slice:
             pool = view.points_of(cavity if guessed else view.flood(blood, cavity, CAVITY_LENGTH))
             left = LeftVentricle(view, blood, pool, guessed=guessed)
             inner = left.inner(convex=self.priors.convex_cavity)
-            patch = self._settle(left.outline(inner), inside, view.painted ^ inside, blood, 0.5, (0, 1))
+            patch = self._settle(LEFT_VENTRICLE, left.outline(inner), inside, view.painted ^ inside, blood, 0.5, (0, 1))
             patches[LEFT_VENTRICLE], inside = patch, self._level_set(patch) < 0
         else:
             left = LeftVentricle(view, blood, view.points_of(wall).mean(axis=0, keepdims=True), guessed=guessed)
             inner = np.zeros(rays.COUNT)
+        if cavity_only:
+            return patches | {MYOCARDIUM: None}
         if has_wall and not self.priors.tied_wall:
             return patches
 
         inside |= view.strokes == MYOCARDIUM
         outline = left.outline(left.outer(inner))
-        patch = self._settle(outline, inside, view.painted > inside, -np.abs(blood), -0.5, (-1, 0))
+        patch = self._settle(MYOCARDIUM, outline, inside, view.painted > inside, -np.abs(blood), -0.5, (-1, 0))
         patches[MYOCARDIUM] = patch
 
         pool = view.region(RIGHT_VENTRICLE)
@@ -113,7 +137,7 @@ class _Slice:
             inside, epicardium = view.strokes == RIGHT_VENTRICLE, self._level_set(patch)
             outline = right_outline(view, blood, epicardium)
             outside = (view.painted ^ inside) | (epicardium < 0)
-            patches[RIGHT_VENTRICLE] = self._settle(outline, inside, outside, blood, 0.3, (-1, 1))
+            patches[RIGHT_VENTRICLE] = self._settle(RIGHT_VENTRICLE, outline, inside, outside, blood, 0.3, (-1, 1))
         return patches
 
     def _unpainted_cavity(self, guessed: np.ndarray, muscle: float) -> np.ndarray:
@@ -136,6 +160,7 @@ class _Slice:
 
     def _settle(
         self,
+        label: int,
         outline: np.ndarray,
         inside: np.ndarray,
         outside: np.ndarray,
@@ -148,12 +173,13 @@ class _Slice:
         `limits` says whether the tissue may push the border in (-1), pull it out (1), or both.
         """
         view = self.view
-        box = self._box_around(outline, inside)
+        hold = label in self.problem.guesses and self.problem.guesses[label].hold is not None
+        box = self._box_around(outline, inside | view.guesses[label] if hold else inside)
         reach = SHAPE_REACH * view.pixel
         pull = rays.outline_distance(outline, view.ys[box[0]], view.xs[box[1]], reach)
         pull *= np.float32(-1 / reach)
         pull += TISSUE_PULL * rays.clip((tissue[box] - threshold) * (1 / 0.3), *limits)
-        pull = rays.clip(pull, -1, 1)
+        pull = self.problem.hold(label, placed(box, view.box), rays.clip(pull, -1, 1))
         return run_flow(self.problem, placed(box, view.box), inside[box], outside[box], edge=self.edge[box], pull=pull)
 
     def _box_around(self, outline: np.ndarray, inside: np.ndarray) -> Box:

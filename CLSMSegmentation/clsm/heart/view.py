@@ -53,6 +53,12 @@ class View:
         """The points that are painted with a label."""
         return self.points[self.point_labels == label]
 
+    def relabel(self, chosen: np.ndarray, label: int) -> None:
+        """Read the `chosen` ones of the painted points as another label. The problem's strokes stay as they are."""
+        self.point_labels = np.where(chosen, label, self.point_labels)
+        self.strokes = self.strokes.copy()
+        self.strokes[self.painted] = self.point_labels
+
     def region(self, label: int) -> np.ndarray:
         """The mask of what is painted or guessed to be a structure."""
         painted = self.strokes == label

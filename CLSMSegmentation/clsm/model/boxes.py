@@ -51,3 +51,12 @@ def within(inner: Box, outer: Box) -> Box:
 def placed(inner: Box, outer: Box) -> Box:
     """An index into an array that covers `outer`, as a box on the whole grid."""
     return tuple(slice(s.start + t.start, s.stop + t.start) for s, t in zip(inner, outer, strict=True))
+
+
+def crowds_rim(mask: np.ndarray, box: Box, clearance: list[int], shape: tuple[int, ...]) -> bool:
+    """Whether a mask on `box` comes within `clearance` of a side of the box that is not a side of the grid."""
+    extent = bounding_box(mask)
+    return extent is not None and any(
+        (side.start > 0 and part.start < gap) or (side.stop < n and side.stop - side.start - part.stop < gap)
+        for side, part, gap, n in zip(box, extent, clearance, shape, strict=True)
+    )

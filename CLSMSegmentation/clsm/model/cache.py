@@ -34,9 +34,12 @@ class Cache:
 
     def solve(self, model: Model, problem: Problem, place: Hashable) -> dict[int, Patch]:
         """`model.solve(problem)`, from memory if possible. `place` tells the problems of one run apart."""
-        looks = tuple((label, guess.level, guess.contrast) for label, guess in problem.guesses.items())
+        looks = tuple(
+            (label, guess.level, guess.contrast, guess.hold is None) for label, guess in problem.guesses.items()
+        )
         key = (place, model, problem.spacing, problem.parameters, problem.initial is None, looks)
         arrays = [problem.strokes, problem.image, *(guess.mask for guess in problem.guesses.values())]
+        arrays += [guess.hold for guess in problem.guesses.values() if guess.hold is not None]
         if problem.initial is not None:
             arrays.append(problem.initial)
         return self.remember(key, arrays, lambda: model.solve(problem))

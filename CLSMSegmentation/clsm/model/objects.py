@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from . import seeds
-from .boxes import Box, bounding_box, grown, margins_for, placed, within
+from .boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed, within
 from .edges import edge_map
 from .filters import blur, distance_to, quantile, signed_distance
 from .flow import part, run_flow
@@ -77,14 +77,14 @@ def _by_regions(problem: Problem, label: int, labels: tuple[int, ...], box: Box,
     near = nearness(blurred, inner, outer, rivals if rivals is not None and rivals.any() else None, spacing)
     problem.on_step()
     if contrast.shape != problem.image.shape and (
-        _crowds_rim(near > 0, box, margins_for(margin / 4, spacing), problem.image.shape)
+        crowds_rim(near > 0, box, margins_for(margin / 4, spacing), problem.image.shape)
         or _ends_nowhere(near > 0, blurred, outer)
     ):
         return None
     del inner, outer, rivals
     edge = edge_map(blurred, spacing, problem.parameters)
     del blurred
-    pull = region_pull(contrast, near, spacing)
+    pull = problem.hold(label, box, region_pull(contrast, near, spacing))
     del contrast, near
     # Curvature fills a hollow but never leaves the hull, so the solver needs no more than the box of the pull.
     reach = 3 * min(spacing) + 2.5 * problem.parameters.barrier_smoothing
@@ -134,11 +134,3 @@ def _ends_nowhere(mask: np.ndarray, blurred: np.ndarray, outside: np.ndarray) ->
     if np.count_nonzero(outside) >= np.count_nonzero(border) / 2:
         return False
     return quantile(np.abs(blurred[..., 1:][border] - blurred[..., :-1][border]), 0.5) < 2.5 * typical_step(blurred)
-
-
-def _crowds_rim(mask: np.ndarray, box: Box, clearance: list[int], shape: tuple[int, ...]) -> bool:
-    extent = bounding_box(mask)
-    return extent is not None and any(
-        (side.start > 0 and part.start < gap) or (side.stop < n and side.stop - side.start - part.stop < gap)
-        for side, part, gap, n in zip(box, extent, clearance, shape, strict=True)
-    )

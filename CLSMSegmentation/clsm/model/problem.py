@@ -20,11 +20,13 @@ class Guess:
         mask: The expected region, including whatever the object encloses (see `Model.groups`).
         level: The object's intensity in those neighbours.
         contrast: What its surroundings add to that level.
+        hold: A force towards the mask on top of the model's own, which is at most 1. Where it is stronger, it decides.
     """
 
     mask: np.ndarray
     level: float
     contrast: float
+    hold: np.ndarray | None = None
 
     def resembles(self, values: np.ndarray) -> np.ndarray:
         """Which intensities lie on the object's side of halfway to its surroundings."""
@@ -47,6 +49,14 @@ class Problem:
     initial: np.ndarray | None = None
     guesses: Mapping[int, Guess] = field(default_factory=dict)
     on_step: Callable[[], None] = lambda: None
+
+    def hold(self, label: int, box: Box, pull: np.ndarray) -> np.ndarray:
+        """An object's `pull` on `box`, with the hold of its guess added in place."""
+        guess = self.guesses.get(label)
+        if guess is not None and guess.hold is not None:
+            pull += guess.hold[box]
+            np.maximum(np.minimum(pull, 1, out=pull), -1, out=pull)
+        return pull
 
 
 @dataclass(frozen=True, eq=False)

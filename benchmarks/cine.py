@@ -1,0 +1,97 @@
+"""Tracking from end-diastolic strokes: accuracy, and time against frame-by-frame segmentation. Updates docs/cine.md."""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import clsm
+from clsm.measures import Cycle
+from clsm.phantom import cine_phantom
+from clsm.structures import contrast_colour
+
+from . import data
+from .metrics import dice
+from .page import publish, table
+from .speed import in_turn
+
+
+def ejected(labels: np.ndarray) -> float:
+    """The left ventricle's ejection fraction in percent, from its largest and smallest volume."""
+    return 100 * Cycle.of((labels == clsm.LEFT_VENTRICLE).sum(axis=(1, 2, 3))).ejection_fraction
+
+
+def phantom(ejection_fraction: float, seed: int) -> data.Cine:
+    beat = cine_phantom(ejection_fraction=ejection_fraction, seed=seed)
+    systole = int((beat.truth == clsm.LEFT_VENTRICLE).sum(axis=(1, 2, 3)).argmin())
+    truth = {0: beat.truth[0], systole: beat.truth[systole]}
+    return data.Cine(f"Phantom, seed {seed}", beat.frames, beat.strokes, truth, beat.spacing, 0, systole)
+
+
+def cine_row(cine: data.Cine) -> list[str]:
+    track = functools.partial(clsm.track_heart, cine.frames, {cine.end_diastole: cine.strokes}, spacing=cine.spacing)
+
+    def one_by_one() -> None:
+        for frame in cine.frames:
+            clsm.segment_heart(frame, cine.strokes, spacing=cine.spacing)
+
+    labels = track().labels
+    start, truth = (cine.truth[t] == clsm.LEFT_VENTRICLE for t in (cine.end_diastole, cine.end_systole))
+    tracking, apart = in_turn({"tracking": track, "apart": one_by_one}, rounds=7)
+    return [
+        cine.name,
+        f"{dice(labels[cine.end_systole] == clsm.LEFT_VENTRICLE, truth):.3f}",
+        f"{dice(start, truth):.3f}",
+        f"{ejected(labels):.1f}",
+        f"{ejected(np.array(list(cine.truth.values()))):.1f}",
+        f"{tracking:.2f}",
+        f"{tracking / apart:.2f} ×",
+    ]
+
+
+def two_frames_table() -> str:
+    """Each ACDC patient as a cine of just end-diastole and end-systole, which is harder than a full one."""
+    cases, scores = data.acdc(), []
+    for first, last in zip(cases[::2], cases[1::2], strict=True):
+        labels = clsm.track_heart([first.image, last.image], {0: first.strokes}, spacing=first.spacing).labels
+        error = ejected(labels) - ejected(np.array([first.truth, last.truth]))
+        dices = [dice(found == label, last.truth == label) for found in (labels[1], first.truth) for label in (1, 2, 3)]
+        scores.append([*dices, error, abs(error)])
+    *means, bias, spread = np.mean(scores, axis=0)
+    rows = [
+        ["`track_heart`", *(f"{value:.3f}" for value in means[:3]), f"{bias:+.1f}", f"{spread:.1f}"],
+        ["Copy of the end-diastolic reference", *(f"{value:.3f}" for value in means[3:]), "", ""],
+    ]
+    return table(["End-systole by", "RV Dice", "Myocardium Dice", "LV Dice", "EF error, mean", "Mean absolute"], rows)
+
+
+def draw(path: Path) -> None:
+    """The tracked borders on a basal and an apical slice of the phantom."""
+    beat = cine_phantom()
+    labels = clsm.track_heart(beat.frames, {0: beat.strokes}, spacing=beat.spacing).labels
+    figure = Figure(figsize=(10, 3.15), layout="constrained")
+    for row, k in zip(figure.subplots(2, 7), (2, 9), strict=True):
+        for axes, t in zip(row, (0, 3, 5, 8, 12, 15, 18), strict=True):
+            crop = (t, k, slice(15, 110), slice(25, 120))
+            axes.imshow(beat.frames[crop], cmap="gray", vmin=0, vmax=np.percentile(beat.frames[0], 99.5))
+            for label in set(np.unique(labels[crop]).tolist()) - {0}:
+                axes.contour(labels[crop] == label, [0.5], colors=[contrast_colour(label)], linewidths=0.9)
+            axes.set_axis_off()
+            if k == 2:
+                axes.set_title(f"frame {t}{', painted' * (t == 0)}", fontsize=10)
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    draw(Path(__file__).resolve().parents[1] / "docs" / "images" / "cine.png")
+    cines = [*data.cine(), *(phantom(share, seed) for seed, share in enumerate((0.7, 0.3, 0.55, 0.8)))]
+    header = ["Cine", "End-systolic LV Dice", "Dice of a copy", "EF, %", "Reference EF, %", "Seconds", "Relative time"]
+    publish("cine.md", "cines", table(header, map(cine_row, cines)))
+    publish("cine.md", "two frames", two_frames_table())
+
+
+if __name__ == "__main__":
+    main()
