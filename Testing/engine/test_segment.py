@@ -96,6 +96,14 @@ def test_one_outside_stroke_parts_two_equally_bright_chambers(place):
     assert mask[right < 19].mean() < 0.15
 
 
+def test_an_outside_stroke_on_the_object_s_own_tissue_takes_only_what_is_nearer_to_it():
+    around = radius((70, 70), (35, 35))
+    trim = (around > 21) & (around < 24) & (np.arange(70) < 20)
+    mask = clsm.segment(photograph(around < 25), around < 3, trim).mask
+    assert not mask[trim].any()
+    assert mask[:, 35:][around[:, 35:] < 24].mean() > 0.95
+
+
 def test_a_crescent_keeps_its_tips():
     shape = (90, 90)
     crescent = (radius(shape, (45, 45)) < 30) & (radius(shape, (45, 57)) > 27)

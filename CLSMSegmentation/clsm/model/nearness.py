@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .boxes import slabs
-from .filters import LEVELS, geodesic, quantile, to_levels
+from .filters import LEVELS, geodesic, quantile, thinned, to_levels
 
 JUMP = 19
 """What a path pays for a level. Crossing the whole contrast then costs as much as 300 voxels of plain length."""
@@ -44,9 +44,13 @@ def nearness(
         beyond = (beyond + _histogram(levels[outside])) / 2
     alien = beyond / (within + beyond)
 
-    def from_object(seeds: np.ndarray, alien: np.ndarray) -> np.ndarray:
-        slowness = np.rint(1 + ALIEN_SLOWNESS * alien**2).astype(np.uint8)
-        return geodesic(~seeds * _FAR, levels, _looked_up(slowness, levels), spacing, JUMP)
+    def from_object(seeds: np.ndarray, alien: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        pace = 1 + ALIEN_SLOWNESS * alien**2
+        # An outside stroke on the object's own tissue must not hand all of that tissue to the background.
+        pace -= max(pace[round(quantile(thinned(levels[seeds]), 0.5))] - BACKGROUND_SLOWNESS, 0)
+        slowness = _looked_up(np.rint(np.maximum(pace, 1)).astype(np.uint8), levels)
+        slowness[stops] = 255
+        return geodesic(~seeds * _FAR, levels, slowness, spacing, JUMP)
 
     plain = (alien > 0.8) & (np.abs(_ALL_LEVELS - 128) > 2 * UNLIKE * LEVELS)
     start = _looked_up(np.where(plain, round(HANDICAP * JUMP * LEVELS), _FAR).astype(np.int32), levels)
@@ -54,8 +58,8 @@ def nearness(
     far = geodesic(start, levels, np.full_like(levels, BACKGROUND_SLOWNESS), spacing, JUMP)
     del start, background
     if rivals is not None:
-        np.minimum(far, from_object(rivals, within / (within + _histogram(levels[rivals]))), out=far)
-    near = from_object(inside, alien)
+        np.minimum(far, from_object(rivals, within / (within + _histogram(levels[rivals])), inside), out=far)
+    near = from_object(inside, alien, outside)
     lead = np.subtract(far, near, dtype=np.float32)
     far += near
     return np.divide(lead, np.maximum(far, 1, out=far), out=lead, dtype=np.float32)
