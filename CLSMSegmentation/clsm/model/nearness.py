@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .boxes import slabs
-from .filters import LEVELS, geodesic, quantile, thinned, to_levels
+from .filters import LEVELS, geodesic, quantile, to_levels
 
 JUMP = 19
 """What a path pays for a level. Crossing the whole contrast then costs as much as 300 voxels of plain length."""
@@ -39,16 +39,15 @@ def nearness(
     """
     levels = _flattened(to_levels(blurred), inside)
     background = (outside | _unlike_rim(blurred)) > inside
-    within, beyond = _histogram(levels[inside]), _histogram(levels[background])
-    if outside.any():
-        beyond = (beyond + _histogram(levels[outside])) / 2
+    # An outside stroke on the object's own tissue says nothing of intensities. The two fronts then meet halfway.
+    within, beyond = _histogram(levels[inside]), _histogram(_unlike(levels[background]))
+    if (marked := _unlike(levels[outside])).size:
+        beyond = (beyond + _histogram(marked)) / 2
     alien = beyond / (within + beyond)
+    pace = BACKGROUND_SLOWNESS if 2 * marked.size < np.count_nonzero(outside) else 1
 
     def from_object(seeds: np.ndarray, alien: np.ndarray, stops: np.ndarray) -> np.ndarray:
-        pace = 1 + ALIEN_SLOWNESS * alien**2
-        # An outside stroke on the object's own tissue must not hand all of that tissue to the background.
-        pace -= max(pace[round(quantile(thinned(levels[seeds]), 0.5))] - BACKGROUND_SLOWNESS, 0)
-        slowness = _looked_up(np.rint(np.maximum(pace, 1)).astype(np.uint8), levels)
+        slowness = _looked_up(np.rint(pace + ALIEN_SLOWNESS * alien**2).astype(np.uint8), levels)
         slowness[stops] = 255
         return geodesic(~seeds * _FAR, levels, slowness, spacing, JUMP)
 
@@ -71,6 +70,10 @@ def _flattened(levels: np.ndarray, inside: np.ndarray) -> np.ndarray:
     low, high = quantile(own, 0.3), quantile(own, 0.7)
     table = np.rint(_ALL_LEVELS - np.clip(_ALL_LEVELS, low, high) + (low + high) / 2)
     return _looked_up(table.astype(np.uint8), levels)
+
+
+def _unlike(levels: np.ndarray) -> np.ndarray:
+    return levels[(levels < 128 - UNLIKE * LEVELS) | (levels > 128 + UNLIKE * LEVELS)]
 
 
 def _unlike_rim(blurred: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from . import seeds
-from .boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed, within
+from .boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed, shared, within
 from .edges import edge_map
 from .filters import blur, distance_to, quantile, signed_distance
 from .flow import part, run_flow
@@ -131,6 +131,7 @@ def _seeds(
 def _ends_nowhere(mask: np.ndarray, blurred: np.ndarray, outside: np.ndarray) -> bool:
     """Whether a border follows neither an edge nor outside strokes, as within a large object that a coil shades."""
     border = mask[..., 1:] != mask[..., :-1]
-    if np.count_nonzero(outside) >= np.count_nonzero(border) / 2:
+    extent, fence = bounding_box(mask), bounding_box(outside)
+    if not border.any() or (extent and fence and shared(extent, fence) == extent):
         return False
     return quantile(np.abs(blurred[..., 1:][border] - blurred[..., :-1][border]), 0.5) < 2.5 * typical_step(blurred)
