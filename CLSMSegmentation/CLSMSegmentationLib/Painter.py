@@ -28,6 +28,7 @@ class Painter(slicer.util.VTKObservationMixin):
 
     def enter(self) -> None:
         self._attach()
+        self._editor.setActiveEffect(None)  # A loaded scene may turn the brush on before the editor has its strokes.
         # After an import, its hidden selector has lost the strokes, and the editor would follow that.
         self._editor.updateWidgetFromMRML()
         self._editor.installKeyboardShortcuts()
@@ -46,7 +47,10 @@ class Painter(slicer.util.VTKObservationMixin):
 
     def show(self, volume: slicer.vtkMRMLNode | None, node: slicer.vtkMRMLNode | None, strokes: list[Stroke]) -> None:
         editor = self._editor
-        editor.enabled = volume is not None and node is not None
+        editor.enabled = canPaint = volume is not None and node is not None
+        # A disabled editor still obeys its keys, and Slicer 5.10 crashes if they turn on a brush with no segmentation.
+        if editor.readOnly == canPaint:
+            editor.readOnly = not canPaint
         editor.setSegmentationNode(node)
         if node and editor.sourceVolumeNode() is not volume:
             editor.setSourceVolumeNode(volume)

@@ -8,7 +8,7 @@ import slicer
 
 import clsm
 import standins
-from standins import nodes
+from standins import nodes, segment_editor
 from standins.pythonqt import unwrap
 
 from .driving import heartLabels
@@ -153,6 +153,22 @@ def test_a_scene_loaded_while_the_panel_is_in_use_keeps_its_choices(panel, phant
     assert panel.strokes and panel.output, panel.status
     assert (panel.strokes.GetName(), panel.output.GetName()) == names
     assert panel.ui.editor.segmentationNode() is panel.strokes and panel.ui.applyButton.enabled
+    assert not panel.ui.editor.mrmlSegmentEditorNode().GetActiveEffectName()
+
+
+@pytest.mark.parametrize("missing", ["scene", "strokes", "volume"])
+def test_the_keys_turn_on_a_brush_only_while_there_is_something_to_paint(panel, phantom, volume, missing):
+    def effectAfterKey():
+        segment_editor.pressKeyFor(panel.ui.editor, "Erase")
+        return panel.ui.editor.mrmlSegmentEditorNode().GetActiveEffectName()
+
+    panel.settle()
+    assert not effectAfterKey()
+    panel.click("objectButton")
+    assert effectAfterKey() == "Erase"
+    delete(panel, missing)
+    panel.settle()
+    assert not effectAfterKey()
 
 
 def test_leaving_the_module_puts_the_brush_and_the_preview_away(module, panel, phantom, volume):

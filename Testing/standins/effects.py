@@ -140,6 +140,7 @@ class _EditorWithEffects(qMRMLSegmentEditorWidget):
 
     def setActiveEffectByName(self, name):
         self._node.SetActiveEffectName(name)
+        self._followEffect()
         if self._current is self._effects.get(name):
             return
         if self._current:

@@ -13,7 +13,10 @@ EFFECTS = ("Threshold", "Paint", "Draw", "Erase", "Level tracing", "Grow from se
 
 @standIn
 class qMRMLSegmentEditorWidget(qMRMLWidget):
-    """Like Slicer's, it has a segmentation selector that counts even while it is hidden, and raises where that logs."""
+    """Like Slicer's, it has a segmentation selector that counts even while it is hidden, and raises where that logs.
+
+    It also raises where Slicer 5.10 crashes: when an effect is turned on without a segmentation.
+    """
 
     segmentationNodeSelectorVisible = stored(bool, True)
     sourceVolumeNodeSelectorVisible = stored(bool, True)
@@ -23,6 +26,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
     maskingSectionVisible = stored(bool, True, "_requireNode")
     unorderedEffectsVisible = stored(bool, True)
     autoShowSourceVolumeNode = stored(bool, True)
+    readOnly = stored(bool, False, "_onReadOnlySet")
     effectColumnCount = stored(int, 2)
     maximumNumberOfUndoStates = stored(int, 10)
     currentSegmentIDChanged = CppSignal("QString")
@@ -31,7 +35,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         super().__init__(parent)
         self._logic, self._node = slicer.vtkSlicerSegmentEditorLogic(), None
         self._logic.SetMaximumNumberOfUndoStates(10)
-        self._hasShortcuts = False
+        self._hasShortcuts, self._effectInUse = False, ""
         self._selected, self._observers = None, slicer.util.VTKObservationMixin()
         self._segments, self._tools, self._buttons = QtWidgets.QListWidget(), QtWidgets.QHBoxLayout(), {}
         self._segments.setFixedHeight(84)
@@ -60,6 +64,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         scene, observe = self._scene, self._observers.addObserver
         if scene and self._node and not scene.IsBatchProcessing():
             self._selected = self.segmentationNode()
+            self._followEffect()
             self._observers.removeObservers()
             observe(scene, scene.EndBatchProcessEvent, self._onBatchEnded)
             observe(scene, scene.EndImportEvent, self._onImported, priority=10)
@@ -73,6 +78,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         self._requireNode()
         if node != self.segmentationNode():
             self._logic.SetSegmentationNode(node)
+            self._followEffect()
             self.setActiveEffect(None)
             if node:
                 node.CreateDefaultDisplayNodes()
@@ -107,6 +113,7 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
 
     def setActiveEffectByName(self, name):
         self._node.SetActiveEffectName(name if name in EFFECTS else "")
+        self._followEffect()
         self._show()
 
     def setActiveEffect(self, effect):
@@ -144,6 +151,17 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
     def rotateSliceViewsToSegmentation(self):
         self._requireNode()
 
+    def _followEffect(self):
+        name = self._node.GetActiveEffectName() or ""
+        if name not in ("", self._effectInUse) and not self.segmentationNode():
+            raise RuntimeError(f"Slicer 5.10 would crash, as '{name}' has no segmentation.")
+        self._effectInUse = name
+
+    def _onReadOnlySet(self):
+        if self.readOnly:
+            self.setActiveEffect(None)
+        self.updateWidgetFromMRML()
+
     def _onImported(self, scene, event):
         self._selected = None
 
@@ -166,6 +184,13 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
             swatch.fill(QtGui.QColor.fromRgbF(*segment.GetColor()))
             item = QtWidgets.QListWidgetItem(QtGui.QIcon(swatch), segment.GetName(), self._segments)
             item.setSelected(segmentID == self.currentSegmentID())
+
+
+def pressKeyFor(editor, effectName):
+    """The shortcuts belong to the main window, so they work even while the editor is hidden or disabled."""
+    editor = unwrap(editor)
+    if editor._hasShortcuts and not editor.readOnly:
+        editor.setActiveEffectByName(effectName)
 
 
 def paint(editor, segmentID, mask, *, erase=False):
