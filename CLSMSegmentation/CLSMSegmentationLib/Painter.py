@@ -10,7 +10,7 @@ from .Strokes import Stroke
 
 _EFFECTS = ["Paint", "Draw", "Erase", "Scissors"]
 _SINGLETON_TAG = "CLSMSegmentation"
-_BRUSH_PERCENT = "1.5"  # Of the view's height. Slicer's default is wider than the heart's wall.
+_BRUSH_PERCENT = "1"  # Of the screen's height, and the least that its slider offers. The heart's wall is thin.
 
 
 class Painter(slicer.util.VTKObservationMixin):
