@@ -170,13 +170,12 @@ def uncertainty_table(cases: Sequence[Case]) -> str:
         for case in painted:
             result = clsm.segment_heart(case.image, case.strokes, spacing=case.spacing)
             order = list(result.least_sure_slices)
-            wrong = (result.labels != case.truth).sum(axis=(1, 2))[order]
-            share = wrong / ((result.labels | case.truth) != 0).sum(axis=(1, 2))[order]
-            ranks.append(stats.spearmanr(result.uncertainty[order], share).statistic)
-            first.append(share[0])
-            others.append(share[1:].mean())
-        rows.append([name, f"{np.mean(first):.0%}", f"{np.mean(others):.0%}", f"{np.mean(ranks):.2f}"])
-    return table(["Strokes", "Wrong on the least sure slice", "Wrong on the others", "Rank correlation"], rows)
+            wrong = (result.labels != case.truth).sum(axis=(1, 2))[order] * np.prod(case.spacing) / 1000
+            ranks.append(stats.spearmanr(result.uncertainty[order], wrong).statistic)
+            first.append(wrong[0])
+            others.append(wrong[1:].mean())
+        rows.append([name, f"{np.mean(first):.1f}", f"{np.mean(others):.1f}", f"{np.mean(ranks):.2f}"])
+    return table(["Strokes", "Wrong on the least sure slice, mL", "On each other one, mL", "Rank correlation"], rows)
 
 
 def brain_table(_: Sequence[Case]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import ctypes
 import functools
+import multiprocessing
 import os
 import re
 import subprocess
@@ -136,19 +137,20 @@ def ellipsoid(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return image, painted & (np.abs(depth - 4) < 0.5), painted & (np.abs(depth + 5) < 0.5)
 
 
+def time_and_peak(shape: tuple[int, ...]) -> tuple[float, int]:
+    call = functools.partial(clsm.segment, *ellipsoid(shape), mode="3d")
+    return min(seconds(call) for _ in range(2)), peak_bytes(call)
+
+
 def growth_table() -> str:
+    """Each grid gets a fresh process, so that the holes that earlier work left in the heap do not count."""
     rows, first = [], None
     for shape in ((128, 128, 128), (256, 256, 256), (300, 512, 512)):
-        call = functools.partial(clsm.segment, *ellipsoid(shape), mode="3d")
-        voxels = np.prod(shape)
-        each = min(seconds(call) for _ in range(2)) / voxels
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            took, peak = pool.apply(time_and_peak, (shape,))
+        each = took / np.prod(shape)
         first = first or each
-        sizes = [
-            f"{each * voxels:.2f}",
-            f"{1e9 * each:.0f}",
-            f"{each / first:.2f} ×",
-            f"{peak_bytes(call) / voxels:.1f}",
-        ]
+        sizes = [f"{took:.2f}", f"{1e9 * each:.0f}", f"{each / first:.2f} ×", f"{peak / np.prod(shape):.1f}"]
         rows.append([" × ".join(map(str, shape[::-1])), *sizes])
     return table(["Grid", "s", "ns a voxel", "Relative to the first", "Peak bytes a voxel"], rows)
 

@@ -109,7 +109,7 @@ def _reach(problem: Problem, axis: int) -> dict[int, int]:
 
 
 def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], axis: int) -> np.ndarray:
-    """Half the share of each slice's border that follows no edge, and more the farther the slice is from strokes."""
+    """Half of each slice's border that follows no edge, as a share of the longest border. More far from strokes."""
     border, weak = np.zeros((2, shape[axis] if len(shape) == 3 else 1))
     for k, patches in pieces.items():
         for patch in patches.values():
@@ -119,7 +119,7 @@ def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], 
             else:
                 border[k or 0] += patch.border[0].sum()
                 weak[k or 0] += patch.weak[0].sum()
-    doubt = weak / np.maximum(border, 1)
+    doubt = weak / max(border.max(), 1)
     distance = np.array([reach.get(k, 0) for k in range(len(border))])
     return np.where(border > 0, np.where(distance > 0, 1 - (1 - doubt / 2) / (1 + distance), doubt / 2), 0.0)
 
