@@ -19,6 +19,14 @@ def every_third_slice(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return kept
 
 
+def one_slice(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The inside strokes of the left ventricle's middle slice."""
+    slices = np.flatnonzero((truth == LEFT_VENTRICLE).any(axis=(1, 2)))
+    kept, middle = np.zeros_like(strokes), slices[len(slices) // 2]
+    kept[middle] = strokes[middle] % OUTSIDE
+    return kept
+
+
 def fat_brush(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Five pixels wide, but within the structure."""
     fat = strokes.copy()
@@ -87,6 +95,7 @@ def _cut(strokes: np.ndarray, values: tuple[int, ...], share: float) -> np.ndarr
 
 PAINTERS: dict[str, Painter] = {
     "Every third slice": every_third_slice,
+    "One slice": one_slice,
     "Fat brush": fat_brush,
     "Careless brush": careless_brush,
     "Half length": half_length,

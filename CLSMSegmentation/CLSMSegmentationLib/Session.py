@@ -237,9 +237,17 @@ class Session(slicer.util.VTKObservationMixin):
         if not solution.labels.any():
             self.preview.hide()
             return " ".join(solution.warnings) or _("The result is empty. Paint a stroke inside the object.")
+        notes = list(solution.warnings)
+        if solution.guessesAnEnd:
+            notes.append(
+                _(
+                    "The heart's base or apex is a guess, which can spoil the volumes. "
+                    "Paint near each end, and scribble Outside across the first slice past it."
+                )
+            )
         if activity is Activity.PREVIEWING:
             self.preview.show(job, solution)
-            return " ".join(solution.warnings)
+            return " ".join(notes)
         settings = self._logic.settings
         isStillChosen = settings.volume is job.volume and settings.strokes is job.strokesNode
         output = self._logic.store(job, solution, settings.output if isStillChosen else None)
@@ -247,7 +255,7 @@ class Session(slicer.util.VTKObservationMixin):
             slicer.util.resetThreeDViews()
         if isStillChosen:
             settings.output = output
-        return " ".join([_("Written to '{name}'.").format(name=output.GetName()), *solution.warnings])
+        return " ".join([_("Written to '{name}'.").format(name=output.GetName()), *notes])
 
     def _stop(self) -> None:
         self._runner.cancel()

@@ -57,7 +57,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`labels` is [k, j, i], or [t, k, j, i] for a whole cine. `leastSureSlices` lie across `axis`, the worst first."""
+    """`labels` is [k, j, i], or [t, k, j, i] for a whole cine. `leastSureSlices` lie across `axis`, the worst first.
+
+    `guessesAnEnd` says that a heart was filled in past the first or the last painted slice.
+    """
 
     labels: np.ndarray
     warnings: tuple[str, ...]
@@ -65,6 +68,7 @@ class Solution:
     leastSureSlices: tuple[int, ...] = ()
     levelSet: Callable[[int], np.ndarray] | None = None
     surfaces: dict[int, vtk.vtkPolyData] = field(default_factory=dict)
+    guessesAnEnd: bool = False
 
 
 def solve(
@@ -107,7 +111,10 @@ def solve(
         several = clsm.segment_heart(image, strokes, **keywords)
     else:
         several = clsm.segment_labels(image, strokes, outside=outside, **keywords)
-    return Solution(several.labels, tuple(warnings), several.axis, several.least_sure_slices, several.level_set)
+    found = several.least_sure_slices
+    painted = np.flatnonzero(np.moveaxis(strokes, several.axis, 0).any(axis=(1, 2)))
+    guessed = problem.kind is Kind.HEART and not all(painted[0] <= k <= painted[-1] for k in found)
+    return Solution(several.labels, tuple(warnings), several.axis, found, several.level_set, guessesAnEnd=guessed)
 
 
 def withSurfaces(problem: Problem, solution: Solution, ijkToRas: np.ndarray) -> Solution:

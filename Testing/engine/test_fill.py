@@ -48,6 +48,15 @@ def test_filling_ends_where_the_object_does():
     assert np.array_equal(mask.any(axis=(1, 2)), truth.any(axis=(1, 2)))
 
 
+def test_a_heart_painted_on_one_slice_ends_where_its_wall_does(phantom):
+    strokes = np.zeros_like(phantom.strokes)
+    strokes[4] = phantom.strokes[4] % OUTSIDE
+    labels = segment(phantom, strokes).labels
+    found, true = (np.flatnonzero(array.any(axis=(1, 2))) for array in (labels, phantom.truth))
+    assert set(true[:-1]) <= set(found) <= set(true)  # The very tip is mostly wall, and may be missed.
+    assert dice(labels == LEFT_VENTRICLE, phantom.truth == LEFT_VENTRICLE) > 0.95
+
+
 def test_filling_does_not_run_on_past_a_stack_that_is_painted_slice_after_slice():
     r = radius((60, 60))
     image, strokes = np.stack([photograph(r < 14)] * 8), np.zeros((8, 60, 60), int)

@@ -66,6 +66,17 @@ def test_one_click_makes_named_coloured_segments_ready_to_paint(panel, volume, b
     assert editor.mrmlSegmentEditorNode().GetActiveEffectName() == "Paint"
 
 
+def test_the_panel_asks_for_the_heart_s_ends_until_they_are_marked(panel, phantom, volume):
+    panel.settle()
+    panel.click("heartButton")
+    slices = np.arange(len(phantom.strokes))[:, None, None]
+    for name, value in (("Left ventricle", 3), ("Myocardium", 2)):
+        panel.paint(name, (phantom.strokes == value) & (slices == len(slices) // 2))
+    assert "base or apex is a guess" in panel.status
+    panel.paint("Outside", phantom.strokes == 4)
+    assert "guess" not in panel.status
+
+
 def test_new_strokes_keep_the_old_ones_and_their_result(panel, phantom, volume):
     panel.paintObject(phantom.strokes)
     panel.click("applyButton")

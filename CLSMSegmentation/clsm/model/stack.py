@@ -17,6 +17,9 @@ TOUCH_UP = 0.25
 RUN = 4
 """This many key slices in a row show that the user paints every slice."""
 
+THINNING = 0.5
+"""Past the painted slices, filling ends where a layer shrinks to this share at once, relative to what it encloses."""
+
 
 def solve_stack(
     model: Model, problem: Problem, axis: int, cache: Cache | None, progress: Callable[[float], None]
@@ -67,6 +70,10 @@ class Stack:
                 self.reach[k] = distance
             for k in dict(due):
                 self._solve_slice(k)
+                if any(front.has_broken_down(k) for front in fronts):
+                    ended = {label for front in fronts for label in front.end_before(k)}
+                    self._guesses[k] = {label: each for label, each in self._guesses[k].items() if label not in ended}
+                    self._solve_slice(k)
         for k in painted.keys() - self.solved.keys():
             self._solve_slice(k)
 
@@ -122,6 +129,7 @@ class _Front:
         self.stack, self.group, self.painted, self.keys = stack, group, painted, keys
         self.done = {k for k in keys if painted[k] & set(group)}
         self.edges = {(k, step) for k in self.done for step in (-1, 1)}
+        self.ventures: dict[int, int] = {}  # Slices past all of the group's strokes, and the step that led there.
 
     def advance(self) -> dict[int, dict[int, Guess]]:
         """The guesses for the next slice of every edge that goes on."""
@@ -134,6 +142,23 @@ class _Front:
                 self.edges.add((k, step))
         self.done.update(due)
         return due
+
+    def has_broken_down(self, k: int) -> bool:
+        """Whether the layer around a nested object has all but gone on a slice that no strokes vouch for."""
+        if k not in self.ventures or len(self.group) < 2:
+            return False
+        (inner, layer), (inner_before, layer_before) = (
+            [np.count_nonzero(labels == label) for label in self.group[:2]]
+            for labels in map(self.stack.labels_of, (k, k - self.ventures[k]))
+        )
+        return bool(layer * inner_before < THINNING * layer_before * inner)
+
+    def end_before(self, k: int) -> tuple[int, ...]:
+        """Stop short of a slice, unless strokes vouch for it. Returns the objects that end."""
+        if k not in self.ventures:
+            return ()
+        self.edges.discard((k, self.ventures[k]))
+        return self.group
 
     def _guess(self, k: int, step: int) -> dict[int, Guess]:
         volume, spacing = self.stack.volume, self.stack.volume.spacing[1:]
@@ -148,12 +173,10 @@ class _Front:
             return {}
         guesses = self.stack.guess(self.group, sources)
         unvouched = ahead is None and not self.painted.get(k, set()) & set(self.group)
-        if (
-            guesses
-            and unvouched
-            and fill.support(volume.image[k], next(iter(guesses.values())), spacing) < fill.SUPPORT
-        ):
-            return {}
+        if guesses and unvouched:
+            if fill.support(volume.image[k], next(iter(guesses.values())), spacing) < fill.SUPPORT:
+                return {}
+            self.ventures[k] = step
         return guesses
 
     def _ends_a_run(self, k: int, step: int) -> bool:
