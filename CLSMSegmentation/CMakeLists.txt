@@ -78,6 +78,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/run.py
   clsm/segmentation.py
   clsm/solver/__init__.py
+  clsm/solver/arrays.py
   clsm/solver/backend.py
   clsm/solver/cycle_numba.py
   clsm/solver/cycle_numpy.py

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
@@ -17,7 +16,7 @@ import clsm
 from . import peers
 from .data import Case, acdc, brain
 from .metrics import dice, hausdorff_95, volume_error_ml
-from .page import publish, table
+from .page import asked_for, publish, table
 from .painters import PAINTERS
 
 Method = Callable[[Case], np.ndarray]
@@ -204,9 +203,7 @@ TABLES = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES), help="the tables to make")
-    names = parser.parse_args().only
+    names = asked_for(TABLES, __doc__)
     cases = acdc()
     for name in names:
         publish("accuracy.md", name, TABLES[name](cases))

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import argparse
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+
+
+def asked_for(names: Collection[str], description: str | None) -> list[str]:
+    """The tables that the command line names, or else all."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", choices=names, default=list(names), help="the tables to make")
+    return parser.parse_args().only
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

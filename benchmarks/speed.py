@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import ctypes
 import functools
 import multiprocessing
@@ -23,7 +22,7 @@ from clsm.model.objects import MARGIN
 
 from . import peers
 from .data import Case, acdc, brain
-from .page import publish, table
+from .page import asked_for, publish, table
 from .painters import every_third_slice
 
 Call = Callable[[], object]
@@ -190,9 +189,7 @@ TABLES = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES), help="the tables to make")
-    names = parser.parse_args().only
+    names = asked_for(TABLES, __doc__)
     clsm.warm_up()
     for name in names:
         publish("performance.md", name, TABLES[name]())

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .solver.arrays import as_numbers
 from .solver.errors import InputError
 
 MAX_VOXELS = 512 * 512 * 512
@@ -25,7 +26,7 @@ def check_size(shape: Sequence[int]) -> None:
 
 def as_image(image: ArrayLike) -> np.ndarray:
     """A finite grey-level image in 2D or 3D. It is not copied."""
-    array = _as_numbers(image, "The image")
+    array = as_numbers(image, "The image")
     if _looks_like_colour(array.shape):
         raise InputError(
             f"The image has shape {array.shape}, which looks like a colour image. Convert it to grey levels or pick "
@@ -102,18 +103,8 @@ def _looks_like_colour(shape: tuple[int, ...]) -> bool:
     return len(shape) in (3, 4) and shape[-1] in (3, 4) and min(shape[-3:-1]) > 4
 
 
-def _as_numbers(values: ArrayLike, subject: str) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"{subject} is not a rectangular array. Give a NumPy array.") from error
-    if array.dtype.kind not in "buif":
-        raise InputError(f"{subject} holds values of type {array.dtype}. Give a NumPy array of real numbers.")
-    return array
-
-
 def _on_grid(values: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarray:
-    array = _as_numbers(values, f"'{name}'")
+    array = as_numbers(values, f"'{name}'")
     if array.shape != tuple(shape):
         raise InputError(
             f"'{name}' has shape {array.shape} but the image has shape {tuple(shape)}. Resample it to the image's grid."

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import as_numbers
 from .errors import InputError, SegmentationWarning
 from .multigrid import StepSolver
 from .stepping import Stepper
@@ -92,18 +93,8 @@ def evolve(
     return u.copy()
 
 
-def _as_real(values: ArrayLike, name: str) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"'{name}' is not a rectangular array. Give a NumPy array.") from error
-    if array.dtype.kind not in "buif":
-        raise InputError(f"'{name}' holds values of type {array.dtype}. Give real numbers.")
-    return array
-
-
 def _as_start(initial: ArrayLike) -> np.ndarray:
-    array = _as_real(initial, "initial")
+    array = as_numbers(initial, "'initial'")
     if array.ndim not in (2, 3) or array.size == 0:
         raise InputError(f"'initial' has shape {array.shape}. Give a 2D [j, i] or 3D [k, j, i] array.")
     if not np.isfinite(array).all():
@@ -114,7 +105,7 @@ def _as_start(initial: ArrayLike) -> np.ndarray:
 def _as_field(values: ArrayLike | None, name: str, start: np.ndarray) -> np.ndarray | None:
     if values is None:
         return None
-    array = _as_real(values, name)
+    array = as_numbers(values, f"'{name}'")
     if array.shape not in ((), start.shape):
         raise InputError(
             f"'{name}' has shape {array.shape} but 'initial' has shape {start.shape}. Give that shape or one number."

@@ -71,7 +71,9 @@ def settle(
     run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omegas, BAND_SWEEPS), on_step)
     u = system.volume(system.u).reshape(initial.shape)
     for slab in run.slabs(u):
-        np.maximum(gain * initial[slab], -np.inf if lower is None else lower[slab], out=u[slab])
+        np.multiply(initial[slab], gain, out=u[slab])
+        if lower is not None:
+            np.maximum(u[slab], lower[slab], out=u[slab])
         if upper is not None:
             np.minimum(u[slab], upper[slab], out=u[slab])
     stepper = Stepper(system, run.report)
