@@ -95,3 +95,10 @@ def test_a_slice_that_a_second_full_key_frame_crosses_out_stays_empty_there(beat
     labels = clsm.track_heart(beat.frames, {0: beat.strokes, 9: strokes}, spacing=beat.spacing).labels
     assert labels[0, 1].any()
     assert not labels[9, 1].any()
+
+
+def test_a_frame_with_outside_strokes_alone_is_a_correction_however_many_they_are(beat):
+    outside = 4 * (beat.truth[SYSTOLE] == 0)
+    labels = clsm.track_heart(beat.frames, {0: 3 * (beat.strokes == 3), SYSTOLE: outside}, spacing=beat.spacing).labels
+    assert not labels[SYSTOLE][outside != 0].any()
+    assert worst_dice(labels == 3, beat.truth == 3) > 0.85

@@ -12,13 +12,14 @@ from .anchors import Group
 
 
 def find_homes(groups: Iterable[Group], keys: Mapping[int, np.ndarray], axis: int) -> dict[Group, int]:
-    """The frame where each group is painted best: on the most slices, and then with the most strokes."""
+    """The frame where each painted group is painted best: on the most slices, and then with the most strokes."""
 
     def merit(group: Group, strokes: np.ndarray) -> tuple[int, int, int]:
         own = [np.isin(painted_values(plane), group).sum() for plane in _planes(strokes, axis)]
         return int(np.count_nonzero(own)), sum(own), int(np.count_nonzero(strokes))
 
-    return {group: max(keys, key=lambda t: merit(group, keys[t])) for group in groups}
+    painted = (group for group in groups if any(np.isin(painted_values(s), group).any() for s in keys.values()))
+    return {group: max(keys, key=lambda t: merit(group, keys[t])) for group in painted}
 
 
 def is_full(strokes: np.ndarray, usual: np.ndarray) -> bool:

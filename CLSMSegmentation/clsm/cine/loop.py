@@ -68,7 +68,7 @@ class Loop:
             self.box = grown(core, margins_for(margin, spacing), shape)
             frames = self.frames[(slice(None), *self.box)]
             motion = Motion(frames, self.blank.on_step)
-            self.anchors = {group: Anchors(group, frames, spacing, motion) for group in self.model.groups}
+            self.anchors = {group: Anchors(group, frames, spacing, motion) for group in sure}
             for group, anchors in self.anchors.items():
                 for t, array in labels.items():
                     if t in sure[group] or np.isin(array, group).any():
