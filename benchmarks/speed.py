@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from unittest import mock
@@ -136,20 +137,29 @@ def ellipsoid(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return image, painted & (np.abs(depth - 4) < 0.5), painted & (np.abs(depth + 5) < 0.5)
 
 
-def time_and_peak(shape: tuple[int, ...]) -> tuple[float, int]:
-    call = functools.partial(clsm.segment, *ellipsoid(shape), mode="3d")
-    return min(seconds(call) for _ in range(2)), peak_bytes(call)
+def ellipsoid_run(shape: tuple[int, ...]) -> Call:
+    return functools.partial(clsm.segment, *ellipsoid(shape), mode="3d")
+
+
+def ellipsoid_peak(shape: tuple[int, ...]) -> int:
+    call = ellipsoid_run(shape)
+    call()
+    return peak_bytes(call)
 
 
 def growth_table() -> str:
-    """Each grid gets a fresh process, so that the holes that earlier work left in the heap do not count."""
-    rows, first = [], None
-    for shape in ((128, 128, 128), (256, 256, 256), (300, 512, 512)):
+    """Small grids are repeated for as long as the largest takes, or they alone would slip between other loads."""
+    shapes = (128, 128, 128), (256, 256, 256), (300, 512, 512)
+    voxels = np.prod(shapes, axis=1)
+    repeats = np.rint(voxels[-1] / voxels).astype(int)
+    runs = [(ellipsoid_run(shape), count) for shape, count in zip(shapes, repeats, strict=True)]
+    times = np.min([[timeit.timeit(run, number=count) / count for run, count in runs] for _ in range(3)], axis=0)
+    rows = []
+    for shape, size, took in zip(shapes, voxels, times, strict=True):
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            took, peak = pool.apply(time_and_peak, (shape,))
-        each = took / np.prod(shape)
-        first = first or each
-        sizes = [f"{took:.2f}", f"{1e9 * each:.0f}", f"{each / first:.2f} ×", f"{peak / np.prod(shape):.1f}"]
+            peak = pool.apply(ellipsoid_peak, (shape,))
+        relative = took / size / (times[0] / voxels[0])
+        sizes = [f"{took:.2f}", f"{1e9 * took / size:.0f}", f"{relative:.2f} ×", f"{peak / size:.1f}"]
         rows.append([" × ".join(map(str, shape[::-1])), *sizes])
     return table(["Grid", "s", "ns a voxel", "Relative to the first", "Peak bytes a voxel"], rows)
 
