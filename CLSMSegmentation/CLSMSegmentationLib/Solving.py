@@ -112,8 +112,7 @@ def solve(
     else:
         several = clsm.segment_labels(image, strokes, outside=outside, **keywords)
     found = several.least_sure_slices
-    painted = np.flatnonzero(np.moveaxis(strokes, several.axis, 0).any(axis=(1, 2)))
-    guessed = problem.kind is Kind.HEART and not all(painted[0] <= k <= painted[-1] for k in found)
+    guessed = problem.kind is Kind.HEART and _liePastStrokes(found, strokes, several.axis)
     return Solution(several.labels, tuple(warnings), several.axis, found, several.level_set, guessesAnEnd=guessed)
 
 
@@ -125,6 +124,11 @@ def withSurfaces(problem: Problem, solution: Solution, ijkToRas: np.ndarray) -> 
         levelSet = solution.levelSet(label) if solution.levelSet and mask.any() else np.float32(0.5) - mask
         surfaces[label] = clsm.surface.surface(levelSet, ijkToRas)
     return replace(solution, surfaces=surfaces)
+
+
+def _liePastStrokes(slices: tuple[int, ...], strokes: np.ndarray, axis: int) -> bool:
+    painted = np.flatnonzero(np.moveaxis(strokes, axis, 0).any(axis=(1, 2)))
+    return not all(painted[0] <= k <= painted[-1] for k in slices)
 
 
 def _labelMap(voxels: dict[int, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
+from engine import shapes
+
 
 def ball(shape, centre, radius):
-    return sum((axis - at) ** 2 for axis, at in zip(np.indices(shape), centre, strict=True)) < radius**2
+    return shapes.radius(shape, centre) < radius
 
 
 def film(masks, noise=0.06):
@@ -27,4 +29,4 @@ def orbit(centre, reach, frames):
 
 
 def worst_dice(masks, truths):
-    return min(2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in zip(masks, truths, strict=True))
+    return min(shapes.dice(a, b) for a, b in zip(masks, truths, strict=True))

@@ -75,11 +75,11 @@ class Heart:
 
 def _find_wall_strokes(view: View) -> None:
     """Those who want no wall paint it as outside. Such strokes, on muscle near the cavity, show where the wall runs."""
-    from scipy.ndimage import label
-
     cavity, outside = view.strokes == LEFT_VENTRICLE, view.point_labels == OUTSIDE
     if not cavity.any() or not outside.any() or (blood := view.bloodiness(cavity, view.muscle_around(cavity))) is None:
         return
+    from scipy.ndimage import label
+
     reach = rays.support(view.points_of(view.flood(blood, cavity, CAVITY_LENGTH)))
     beyond = (view.points @ rays.DIRECTIONS.T - reach).max(axis=1)
     stroke = label(view.strokes == OUTSIDE, np.ones((3, 3)))[0][view.painted]
