@@ -67,6 +67,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/files/dicom/stacks.py
   clsm/files/itk.py
   clsm/files/volume.py
+  clsm/flags.py
   clsm/graph_cuts.py
   clsm/heart/__init__.py
   clsm/heart/appearance.py
@@ -118,6 +119,8 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/problem.py
   clsm/model/size.py
   clsm/model/slices.py
+  clsm/network/__init__.py
+  clsm/network/pose.py
   clsm/parameters.py
   clsm/phantom.py
   clsm/refinement.py

@@ -1,13 +1,14 @@
 """Segment heart ventricles, or any object, from strokes with a constrained level set."""
 
-from .cine.tracking import Tracking, track_heart, track_labels
+from .cine.tracking import track_heart, track_labels
+from .flags import Flag
 from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_cut, graph_cut_labels
 from .heart.priors import HeartPriors
 from .heart.segmentation import segment_heart
 from .model.cache import Cache
 from .parameters import Parameters
 from .refinement import refine
-from .results import Labelling, Refinement, Segmentation
+from .results import Labelling, Refinement, Result, Segmentation, Tracking
 from .segmentation import segment, segment_labels
 from .solver.backend import backend, refresh_backend
 from .solver.errors import Cancelled, InputError, SegmentationWarning
@@ -16,7 +17,7 @@ from .structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from .validation import MAX_VOXELS
 from .warm import warm_up
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LEFT_VENTRICLE",
@@ -26,6 +27,7 @@ __all__ = [
     "RIGHT_VENTRICLE",
     "Cache",
     "Cancelled",
+    "Flag",
     "GraphCut",
     "GraphCutLabelling",
     "GraphCutParameters",
@@ -34,6 +36,7 @@ __all__ = [
     "Labelling",
     "Parameters",
     "Refinement",
+    "Result",
     "Segmentation",
     "SegmentationWarning",
     "Tracking",

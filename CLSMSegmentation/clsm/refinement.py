@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .correction.sequence import correct
+from .flags import Flag
 from .model.boxes import painted_voxels
 from .model.cache import Cache
 from .model.problem import Problem
@@ -70,11 +71,13 @@ def refine(
     for mend in correct(problem, start.reshape(shape), labels.reshape(shape), painted, wanted, cache, watch.progress):
         converged, leaked = converged and mend.converged, leaked or mend.leaked
     if not converged:
-        watch.warn(f"A correction was still moving after {settings.max_steps} steps. Raise max_steps.")
+        watch.warn(
+            Flag("unsettled", f"A correction was still moving after {settings.max_steps} steps. Raise max_steps.")
+        )
     if leaked:
-        watch.warn("A newly added part has probably leaked. Paint outside strokes where it should end.")
+        watch.warn(Flag("leak", "A newly added part has probably leaked. Paint outside strokes where it should end."))
     watch.progress(1.0)
-    return Refinement(labels=labels, converged=converged, warnings=tuple(watch.warned))
+    return watch.flagged(Refinement(labels=labels, converged=converged))
 
 
 def _as_start(start: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

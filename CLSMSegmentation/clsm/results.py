@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .flags import Flag
 from .model.problem import Patch
 from .model.slices import Mode
 from .solver.errors import InputError
@@ -16,22 +17,35 @@ Pieces = Mapping[int | None, Mapping[int, Patch]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
-    """How a run went.
+class Result:
+    """What every result of the level set says of its run.
 
     Attributes:
         converged: Whether every contour settled within `Parameters.max_steps`.
-        mode: "slices" or "3d", as resolved from "auto".
-        axis: The array axis across the slices. A 2D image counts as one slice.
-        uncertainty: From 0 to 1 for each slice. Slices without strokes of their own score above 0.5, empty ones 0.
-        warnings: What deserves a second look, in sentences for the user.
+        flags: What deserves a second look, and where.
+        warnings: The flags' messages.
+        credit: The credit and licence of the network's weights if the run used them, and else empty.
     """
 
     converged: bool
+    flags: tuple[Flag, ...] = ()
+    warnings: tuple[str, ...] = ()
+    credit: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome(Result):
+    """A result that was solved on one image or volume.
+
+    Attributes:
+        mode: "slices" or "3d", as resolved from "auto".
+        axis: The array axis across the slices. A 2D image counts as one slice.
+        uncertainty: From 0 to 1 for each slice. Slices without strokes of their own score above 0.5, empty ones 0.
+    """
+
     mode: Mode
     axis: int
     uncertainty: np.ndarray
-    warnings: tuple[str, ...] = ()
 
     @property
     def least_sure_slices(self) -> tuple[int, ...]:
@@ -78,16 +92,27 @@ class Labelling(Outcome):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Refinement:
-    """A corrected segmentation. The other attributes are those of `Outcome`.
+class Refinement(Result):
+    """A corrected segmentation.
 
     Attributes:
         labels: A new label map, of the start's type if that holds the strokes' labels.
     """
 
     labels: np.ndarray
-    converged: bool
-    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tracking(Result):
+    """Objects through a cycle.
+
+    Attributes:
+        labels: Each object's stroke value and 0 elsewhere, in the shape of the frames.
+        objects: The values that were tracked.
+    """
+
+    labels: np.ndarray
+    objects: tuple[int, ...]
 
 
 def plane_of(array: np.ndarray, axis: int, k: int | None) -> np.ndarray:

@@ -5,27 +5,31 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from .flags import Flag
 from .model.cache import Cache
 from .model.flow import barrier_height
 from .model.objects import Objects
 from .model.problem import Problem, paint_labels
 from .model.slices import Mode
 from .parameters import Parameters
-from .results import Labelling, Pieces, plane_of
+from .results import Labelling, Pieces, Result, plane_of
 from .solver.errors import Cancelled, InputError, SegmentationWarning
+
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 @dataclasses.dataclass(frozen=True)
 class Watch:
-    """A caller's hooks into a run, and the warnings that the run has given."""
+    """A caller's hooks into a run, and the flags that the run has raised."""
 
     on_progress: Callable[[float], None] | None = None
     cancel: Callable[[], bool] | None = None
     on_warning: Callable[[str], None] | None = None
-    warned: list[str] = dataclasses.field(default_factory=list)
+    flags: list[Flag] = dataclasses.field(default_factory=list)
 
     def check(self) -> None:
         if self.cancel is not None and self.cancel():
@@ -35,12 +39,16 @@ class Watch:
         if self.on_progress is not None:
             self.on_progress(share)
 
-    def warn(self, message: str) -> None:
-        self.warned.append(message)
+    def warn(self, flag: Flag) -> None:
+        self.flags.append(flag)
         if self.on_warning is None:
-            warnings.warn(message, SegmentationWarning, stacklevel=5)
+            warnings.warn(flag.message, SegmentationWarning, stacklevel=5)
         else:
-            self.on_warning(message)
+            self.on_warning(flag.message)
+
+    def flagged(self, result: AnyResult) -> AnyResult:
+        """The result with every flag that has been raised so far."""
+        return dataclasses.replace(result, flags=tuple(self.flags), warnings=tuple(f.message for f in self.flags))
 
 
 def as_parameters(parameters: Parameters | None) -> Parameters:
@@ -94,9 +102,10 @@ def finish(
         _height=barrier_height(spacing, forced=problem.parameters.model == "region"),
     )
     _warn(result, problem.parameters, watch)
-    _warn_of_leaks(pieces, len(objects) > 1, watch)
+    for label in (label for patches in pieces.values() for label, patch in patches.items() if patch.leaked):
+        watch.warn(leak_flag(label, len(objects) > 1))
     watch.progress(1.0)
-    return dataclasses.replace(result, warnings=tuple(watch.warned))
+    return watch.flagged(result)
 
 
 def _creeping(watch: Watch) -> Callable[[], None]:
@@ -141,24 +150,23 @@ def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], 
 
 def _warn(result: Labelling, parameters: Parameters, watch: Watch) -> None:
     if not result.converged:
-        watch.warn(
-            f"The contour was still moving after {parameters.max_steps} steps. "
-            "Raise max_steps, or add strokes where the border has no edge to rest on."
-        )
+        advice = "Raise max_steps, or add strokes where the border has no edge to rest on."
+        watch.warn(Flag("unsettled", f"The contour was still moving after {parameters.max_steps} steps. {advice}"))
     if result.least_sure_slices:
         return
     if result.labels.any():
-        watch.warn("The object fills the whole image, as nothing sets it apart. Paint an outside stroke.")
+        watch.warn(Flag("full", "The object fills the whole image, as nothing sets it apart. Paint an outside stroke."))
     else:
-        watch.warn(
-            "The contour shrank to nothing. Paint an inside stroke, or draw the contour around the object's edges."
-        )
+        advice = "Paint an inside stroke, or draw the contour around the object's edges."
+        watch.warn(Flag("empty", f"The contour shrank to nothing. {advice}"))
 
 
-def _warn_of_leaks(pieces: Pieces, several: bool, watch: Watch) -> None:
-    leaked = [str(label) for patches in pieces.values() for label, patch in patches.items() if patch.leaked]
-    if leaked:
-        watch.warn(
-            f"The border{' of label ' + ', '.join(leaked) if several else ''} has probably leaked: much of it lies "
-            "neither on an edge nor near an outside stroke. Paint outside strokes where it should end."
-        )
+def leak_flag(label: int, several: bool, frame: int | None = None) -> Flag:
+    """For one object, which may be one of `several`."""
+    return Flag(
+        "leak",
+        f"The border{' of {object}' * several} has probably leaked{'' if frame is None else f' in frame {frame}'}: "
+        "much of it lies neither on an edge nor near an outside stroke. Paint outside strokes where it should end.",
+        frame=frame,
+        label=label,
+    )

@@ -75,6 +75,7 @@ def segment(
         mode=result.mode,
         axis=result.axis,
         uncertainty=result.uncertainty,
+        flags=result.flags,
         warnings=result.warnings,
     )
 

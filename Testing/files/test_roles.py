@@ -139,5 +139,8 @@ def test_a_correction_that_could_be_any_label_must_be_paired_with_one():
 def test_the_solvers_warnings_name_the_segments():
     image = np.random.default_rng(0).standard_normal((1, 60, 60))
     strokes = [replace(each, voxels=np.arange(6) + 1815 + 20 * n) for n, each in enumerate(segments("Cyst", "Liver"))]
-    (warning,) = solve(image, make_plan(assign_roles(strokes), image.shape)).warnings
-    assert "The border of 'Cyst', 'Liver' has probably leaked" in warning
+    solution = solve(image, make_plan(assign_roles(strokes), image.shape))
+    leaks = [flag for flag in solution.flags if flag.code == "leak"]
+    for flag, label, name in zip(leaks, (1, 2), ("Cyst", "Liver"), strict=True):
+        assert flag.label == label and flag.message in solution.warnings
+        assert f"The border of '{name}' has probably leaked" in flag.message

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..flags import Flag
 from ..heart.plausibility import cycle_warnings, stack_warnings
 from ..heart.priors import HeartPriors
 from ..heart.segmentation import as_priors, as_stack, heart_labels, stack_spacing
@@ -15,30 +16,13 @@ from ..model.objects import Objects
 from ..model.problem import Problem, paint_labels
 from ..model.slices import choose_mode_and_axis
 from ..parameters import Parameters
-from ..results import plane_of
+from ..results import Tracking, plane_of
 from ..run import Watch, as_parameters
 from ..segmentation import object_labels
 from ..validation import as_spacing
 from . import hearts
 from .inputs import as_frames, as_key_frames
 from .objects import Solved, track_objects
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Tracking:
-    """Objects through a cycle.
-
-    Attributes:
-        labels: Each object's stroke value and 0 elsewhere, in the shape of the frames.
-        objects: The values that were tracked.
-        converged: Whether every contour settled within `Parameters.max_steps`.
-        warnings: What deserves a second look, in sentences for the user.
-    """
-
-    labels: np.ndarray
-    objects: tuple[int, ...]
-    converged: bool
-    warnings: tuple[str, ...] = ()
 
 
 def track_heart(
@@ -78,9 +62,9 @@ def track_heart(
         solved = hearts.track(replace(blank, spacing=sizes), stacks, strokes, objects, priors, watch.progress)
     result = _collect(solved, frames.shape, objects, axis, blank.parameters, watch)
     reached, painted = as_stack(result.labels.max(axis=0), axis), np.maximum.reduce(list(strokes.values()))
-    for message in (*stack_warnings(reached, painted, sizes, priors), *cycle_warnings(result.labels)):
-        watch.warn(message)
-    return replace(result, warnings=tuple(watch.warned))
+    for flag in (*stack_warnings(reached, painted, sizes, priors), *cycle_warnings(result.labels)):
+        watch.warn(flag)
+    return watch.flagged(result)
 
 
 def track_labels(
@@ -141,18 +125,25 @@ def _collect(
             unsettled.add(t)
     _warn(labels, len(unsettled), parameters, watch)
     watch.progress(1.0)
-    return Tracking(labels=labels, objects=objects, converged=not unsettled, warnings=tuple(watch.warned))
+    return watch.flagged(Tracking(labels=labels, objects=objects, converged=not unsettled))
 
 
 def _warn(labels: np.ndarray, unsettled: int, parameters: Parameters, watch: Watch) -> None:
     if unsettled:
         watch.warn(
-            f"The contour was still moving after {parameters.max_steps} steps in {unsettled} of {len(labels)} "
-            "frames. Raise max_steps, or add strokes where the border has no edge to rest on."
+            Flag(
+                "unsettled",
+                f"The contour was still moving after {parameters.max_steps} steps in {unsettled} of {len(labels)} "
+                "frames. Raise max_steps, or add strokes where the border has no edge to rest on.",
+            )
         )
     empty = [t for t, frame in enumerate(labels) if not frame.any()]
     if empty:
         watch.warn(
-            f"Nothing was found in {len(empty)} of {len(labels)} frames, the first being frame {empty[0]}. "
-            "If the object is there, paint it on that frame."
+            Flag(
+                "empty",
+                f"Nothing was found in {len(empty)} of {len(labels)} frames, the first being frame {empty[0]}. "
+                "If the object is there, paint it on that frame.",
+                frame=empty[0],
+            )
         )

@@ -71,9 +71,9 @@ def segment_heart(
             pieces = {None: smoothed_across(problem, in_slices, across, priors)}
         reach = dict(enumerate(slices_to_strokes(weight).tolist()))
         result = finish(pieces, labels, problem, chosen, across, reach, watch)
-    for message in stack_warnings(as_stack(result.labels, across), stack.strokes, stack.spacing, priors):
-        watch.warn(message)
-    return replace(result, warnings=tuple(watch.warned))
+    for flag in stack_warnings(as_stack(result.labels, across), stack.strokes, stack.spacing, priors):
+        watch.warn(flag)
+    return watch.flagged(result)
 
 
 def heart_labels(values: np.ndarray) -> tuple[int, ...]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +44,8 @@ class Solution:
         warnings: The plan's notes and the solver's warnings, as sentences for the user.
         axis: The array axis that `least_sure_slices` count along. The worst slice is first.
         level_set: Gives one object's level set, if the method has one.
+        flags: The solver's, with the objects' names.
+        credit: That of the network's weights, if the run used them.
     """
 
     labels: np.ndarray
@@ -53,6 +54,8 @@ class Solution:
     axis: int = 0
     least_sure_slices: tuple[int, ...] = ()
     level_set: Callable[[int], np.ndarray] | None = None
+    flags: tuple[clsm.Flag, ...] = ()
+    credit: str = ""
 
 
 def solve(
@@ -69,7 +72,6 @@ def solve(
     """Segment a volume, track a cine if `image` is [t, k, j, i], or correct the label map `start`."""
     options = options or Options()
     options.check(plan, cine=image.ndim == 4, refines=start is not None)
-    warnings: list[str] = []
     outside = (plan.outside,) if plan.outside in plan.labels.values() else ()
     common: dict[str, Any] = {
         "spacing": spacing,
@@ -80,20 +82,20 @@ def solve(
     level_set = None
     result: Any
     if start is not None:
-        common |= {"axis": options.axis, "mode": options.mode, "on_warning": warnings.append, "cache": cache}
+        common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
         result = clsm.refine(image, start, plan.label_map(), outside=outside, **common)
     elif isinstance(options.parameters, clsm.GraphCutParameters):
         common |= {"axis": options.axis, "mode": options.mode}
         result = clsm.graph_cut_labels(image, plan.label_map(), outside=outside, **common)
     elif image.ndim == 4:
-        common |= {"axis": options.axis, "on_warning": warnings.append}
+        common |= {"axis": options.axis, "on_warning": _ignore}
         key_frames = {frame: plan.label_map(frame) for frame in plan.frames}
         if plan.heart:
             result = clsm.track_heart(image, key_frames, priors=options.priors, **common)
         else:
             result = clsm.track_labels(image, key_frames, outside=outside, **common)
     else:
-        common |= {"axis": options.axis, "mode": options.mode, "on_warning": warnings.append, "cache": cache}
+        common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
         if plan.heart:
             result = clsm.segment_heart(image, plan.label_map(), priors=options.priors, **common)
         elif len(plan.objects) > 1:
@@ -104,24 +106,24 @@ def solve(
 
     dtype = np.min_scalar_type(max(plan.objects, default=0))
     labels = result.mask * dtype.type(*plan.objects) if isinstance(result, clsm.Segmentation) else result.labels
-    warnings = [_with_names(each, plan) for each in (*warnings, *getattr(result, "warnings", ()))]
+    flags = tuple(
+        replace(flag, name=plan.objects[flag.label].name) if flag.label in plan.objects else flag
+        for flag in getattr(result, "flags", ())
+    )
     return Solution(
         labels.astype(dtype, copy=False),
         bool(getattr(result, "converged", True)),
-        tuple(dict.fromkeys([*plan.notes, *warnings])),
+        tuple(dict.fromkeys([*plan.notes, *(flag.message for flag in flags)])),
         int(getattr(result, "axis", 0)),
         tuple(map(int, getattr(result, "least_sure_slices", ()))),
         level_set,
+        flags,
+        getattr(result, "credit", ""),
     )
 
 
-def _with_names(warning: str, plan: Plan) -> str:
-    """The solver knows objects by number, and the user by name."""
-    return re.sub(
-        r"\blabel (\d+(?:, \d+)*)",
-        lambda found: ", ".join(repr(plan.objects[int(label)].name) for label in found[1].split(",")),
-        warning,
-    )
+def _ignore(_: str) -> None:
+    """The solution carries the flags, so they need not be raised as warnings too."""
 
 
 def _segment_one(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
