@@ -1,4 +1,4 @@
-"""Scores `refine` with a simulated user, and rewrites its table in docs/accuracy.md."""
+"""Scores `refine` with a simulated user, and rewrites its table in docs/correcting.md."""
 
 from __future__ import annotations
 
@@ -72,7 +72,7 @@ def refine_table() -> str:
 
 def main() -> None:
     for name in asked_for(["refine"], __doc__):
-        publish("accuracy.md", name, refine_table())
+        publish("correcting.md", name, refine_table())
 
 
 if __name__ == "__main__":
