@@ -28,7 +28,7 @@ from .hearts import Heart
 from .model import Muon, UNet
 from .views import Random
 
-STEPS = {"survey": 7000, "heart": 15000}
+STEPS = {"survey": 7000, "heart": 13000}
 HELD_OUT_UNTIL = 0.6
 RATE = 0.012
 
