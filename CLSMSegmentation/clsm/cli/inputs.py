@@ -29,6 +29,8 @@ class InputFiles:
 
     def strokes(self, files: Sequence[Volume], frames: Sequence[int]) -> dict[Stroke, Footprint]:
         """Those of some of the files, each on its frame of the image. `frames` are the user's --frame flags."""
+        if not files:
+            return {}
         count, grid = len(self.image.voxels), self.image.grid
         lengths = [1 if file.segments else len(file.voxels) for file in files]
         if max(lengths, default=1) > 1 and lengths != [count]:
@@ -70,15 +72,16 @@ def read_inputs(
     readers = [(functools.partial(read_strokes, path, options), "the strokes file") for path in strokes]
     if start is not None:
         readers.insert(0, (functools.partial(read_start, start, options), "the start"))
-    first = functools.cache(readers[0][0])
-    image = _in_time(read_image(image_path, options, StackHints(cine, lambda grid: fit(first(), grid))), options)
+    first = functools.cache(lambda: readers[0][0]())
+    hints = StackHints(cine, (lambda grid: fit(first(), grid)) if readers else None)
+    image = in_time(read_image(image_path, options, hints), options)
     count = len(image.voxels)
     if wrong := [frame for frame in frames if not 0 <= frame < count and (count > 1 or not cine)]:
         raise InputError(f"There is no frame {wrong[0]}. Frames count from 0, and the last one is {count - 1}.")
     grid, notes, aligned = image.grid, [f"The image: {note}" for note in image.notes], []
     for read, subject in readers:
         file = read(image)
-        file = _in_time(file, options) if count > 1 and not file.segments else file
+        file = in_time(file, options) if count > 1 and not file.segments else file
         grid, own, remarks = align(grid, file.grid, subject, by_index=options.by_index)
         notes += [f"{subject.capitalize()}: {note}" for note in file.notes if note not in image.notes] + remarks
         aligned.append(replace(file, grid=own))
@@ -90,7 +93,8 @@ def read_inputs(
 
 
 def one_frame(image: Volume, frame: int) -> Volume:
-    return replace(image, voxels=image.voxels[frame : frame + 1], instances=image.instances[frame : frame + 1])
+    own = slice(frame, frame + 1)
+    return replace(image, voxels=image.voxels[own], instances=image.instances[own], times_ms=image.times_ms[own])
 
 
 def cine_notes(frames: np.ndarray) -> list[str]:
@@ -107,7 +111,7 @@ def cine_notes(frames: np.ndarray) -> list[str]:
     ]
 
 
-def _in_time(volume: Volume, options: ReadOptions) -> Volume:
+def in_time(volume: Volume, options: ReadOptions) -> Volume:
     """Turn a 3D file's slices into the frames of one slice, if the user says that they are."""
     if not options.slices_are_frames or len(volume.voxels) > 1:
         return volume

@@ -1,20 +1,23 @@
-"""The segmentation that `clsm refine` starts from, as one label map a frame on the image's grid."""
+"""Anyone's labels, to correct or to measure, as one label map a frame on the image's grid."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
-from ..files.alignment import lie_within, share_lattice
+from ..files.alignment import align, lie_within, share_lattice, size_notes
 from ..files.placement import index_map, rounded
+from ..files.reading import ReadOptions, read_start, with_given_spacing
 from ..files.volume import Grid, Segment, Volume
 from ..solver.errors import InputError
 from ..strokes import Stroke, find
 from ..strokes.resampling import HALF
 from ..validation import as_strokes
+from .inputs import in_time, read_inputs
 
 _MANY_VALUES = 32
 _SUM_TOLERANCE = 0.02
@@ -22,29 +25,70 @@ _SUM_TOLERANCE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The labels to correct.
+    """The labels of a file.
 
     Attributes:
+        image: What they lie on. Without an image it is the file of labels, which then gives the grid and the timing.
         labels: [n, k, j, i], with one frame or all of the image's.
         segments: One for each label, without voxels.
         left: The segments that are left as they are, each with its mask.
     """
 
+    image: Volume
     labels: np.ndarray
     segments: list[Stroke]
     left: list[tuple[Segment, np.ndarray]]
     notes: list[str]
+    remark: str
+
+    @property
+    def frames(self) -> list[int]:
+        """Those that are labelled. Many cines are labelled at end-diastole and end-systole only."""
+        return [frame for frame, labels in enumerate(self.labels) if labels.any()]
+
+    @property
+    def volume(self) -> Volume:
+        """The labels with the image's grid and timing, and with the notes on all files."""
+        segments = tuple(Segment(each.structure, each.value, 0, each.identifier * each.named) for each in self.segments)
+        notes = (*self.image.notes, *self.notes)
+        times = self.image.times_ms if len(self.image.times_ms) == len(self.labels) else ()
+        return replace(
+            self.image, voxels=self.labels, segments=segments, notes=notes, remark=self.remark, times_ms=times
+        )
 
 
-def load_start(file: Volume, image: Volume, leave: Sequence[str]) -> Start:
+def read_labels(path: Path, options: ReadOptions, image: Path | Volume | None = None) -> Start:
+    """`image` is a file, or a volume that is already read, such as other labels to compare with."""
+    if isinstance(image, Path):
+        inputs = read_inputs(image, [], [], options, False, path)
+        return load_start(inputs.files[0], inputs.image, in_cine=True)
+    file = read_start(path, options, image)
+    file = file if file.segments else in_time(file, options)
+    if image is not None:
+        grid, own, notes = align(image.grid, file.grid, "the start", by_index=options.by_index)
+        image = replace(image, grid=grid, notes=(*file.notes, *notes), sources=(*image.sources, *file.sources))
+        return load_start(replace(file, grid=own), image, in_cine=True)
+    file = with_given_spacing(file, path, options)
+    count = max((each.frame or 0 for each in file.segments), default=len(file.voxels) - 1) + 1
+    blank = np.broadcast_to(np.uint8(0), (count, *file.grid.shape))
+    notes = size_notes(file.grid) if options.spacing is None else []
+    return load_start(file, replace(file, voxels=blank, segments=(), notes=(*file.notes, *notes)), in_cine=True)
+
+
+def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cine: bool = False) -> Start:
+    """With `in_cine`, a file that names its one frame gives all of the image's frames, the others being empty."""
     notes: list[str] = []
     own = {
         Stroke(each.structure, each.value or each.layer + 1, each.identifier, frame=each.frame or 0): each
         for each in file.segments
     }
-    if own and (leave or len(file.voxels) > 1 or len({each.value for each in own.values()} - {None}) < len(own)):
+    named_frames = {each.frame for each in file.segments} - {None}
+    frames = len(image.voxels) if len(named_frames) > 1 or (named_frames and in_cine) else 1
+    if own and (
+        leave or frames > 1 or len(file.voxels) > 1 or len({each.value for each in own.values()} - {None}) < len(own)
+    ):
         layers = _on_grid(_whole(rounded(file.voxels)), file.grid, image.grid, notes)
-        return _flattened(own, layers, len(image.voxels), leave, notes)
+        return Start(image, *_flattened(own, layers, frames, leave, notes), notes, file.remark)
     if leave:
         raise InputError("--leave names segments of a .seg.nrrd or a DICOM SEG, and the start is a plain label map.")
     labels = _on_grid(_as_labels(file.voxels, len(image.voxels), notes), file.grid, image.grid, notes)
@@ -56,7 +100,7 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str]) -> Start:
             "in whole numbers. Give the image first and the start second, or threshold the map."
         )
     segments = [replace(stroke, frame=0) for stroke in own] + [Stroke.of_value(value) for value in sorted(values)]
-    return Start(labels, segments, [], notes)
+    return Start(image, labels, segments, [], notes, file.remark)
 
 
 def _whole(voxels: np.ndarray) -> np.ndarray:
@@ -119,15 +163,15 @@ def _on_grid(layers: np.ndarray, own: Grid, image: Grid, notes: list[str]) -> np
 
 def _flattened(
     own: Mapping[Stroke, Segment], layers: np.ndarray, frames: int, leave: Sequence[str], notes: list[str]
-) -> Start:
+) -> tuple[np.ndarray, list[Stroke], list[tuple[Segment, np.ndarray]]]:
     """Segments keep their values, unless layers share one."""
     left = [stroke for name in leave for stroke in find([*own], name, "start's segments")]
-    is_cine = len({stroke.frame for stroke in own}) > 1
+    is_cine = frames > 1
     kept = [stroke for stroke in own if stroke not in left]
     taken = {stroke.value for stroke in own}
     spare = (value for value in range(1, 2 * len(own) + 1) if value not in taken)
     dtype = np.min_scalar_type(max(*taken, 2 * len(own)))
-    labels = np.zeros((frames if is_cine else 1, *layers.shape[1:]), dtype)
+    labels = np.zeros((frames, *layers.shape[1:]), dtype)
     listed: dict[int, Stroke] = {}
     for number, layer in enumerate(layers):
         strokes = [stroke for stroke in kept if own[stroke].layer == number]
@@ -148,4 +192,4 @@ def _flattened(
             target.flat[voxels] = value
             listed[value] = replace(stroke, value=value, frame=0)
     masks = [(own[s], layers[own[s].layer] == s.value if own[s].value else layers[own[s].layer] > 0) for s in left]
-    return Start(labels, list(listed.values()), masks, notes)
+    return labels, list(listed.values()), masks

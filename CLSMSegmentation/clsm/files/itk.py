@@ -67,8 +67,7 @@ def encode(
     image.SetDirection((steps / spacing)[:count, :count].ravel().tolist())
     image.SetOrigin([*volume.grid.matrix[:3, 3].tolist(), 0.0][:count])
     for key, text in (fields or {}).items():
-        if text:
-            image.SetMetaData(key, text)
+        image.SetMetaData(key, text)
     with scratch() as folder, _quiet():
         path = folder / f"result{ending}"
         try:

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import itk
 from .payload import check_payload, data_files
-from .volume import REMARK_KEY, Volume, shape_of
+from .volume import Volume, shape_of
 
 _BYTES = {"CHAR": 1, "SHORT": 2, "DOUBLE|LONG_LONG": 8, "": 4}
 
@@ -69,7 +69,7 @@ def read(path: Path, *, classes: bool = False) -> Volume:
         lines = "".join(f"{key} = {text}\n" for key, text in fields.items() if key and text)
         (folder / "image.mhd").write_text(lines, "ascii", "replace")
         volume = itk.read(folder / "image.mhd", "MetaImageIO", channels_are_frames=classes)
-    return replace(volume, sources=tuple(files), remark=header.get(REMARK_KEY, ""))
+    return replace(volume, sources=tuple(files)).with_keys(header)
 
 
 def _is_set(text: str) -> bool:

@@ -121,11 +121,14 @@ def _timeline(header: Any, frames: int) -> Timeline:
     return Timeline(*index, values=values, step=step)
 
 
-def _set_timeline(header: Any, timeline: Timeline) -> None:
+def _set_timeline(header: Any, volume: Volume) -> None:
     """ITK would call the unit seconds, whatever it is."""
+    timeline = volume.timeline
+    if volume.times_ms != timeline.times_ms and len(volume.times_ms) > 1:
+        timeline = Timeline("time", "ms", values=tuple(map(str, volume.times_ms)))
     header["xyzt_units"] = _MM
     with contextlib.suppress(StopIteration, ValueError, IndexError):
-        code = next(code for code, (_, unit) in _INDEXES.items() if unit == timeline.unit)
+        code = next(code for code, (_, unit) in _INDEXES.items() if unit == timeline.unit.lower().replace("sec", "s"))
         times = np.array(timeline.values, float)
         step = (times[-1] - times[0]) / (len(times) - 1) if timeline.step == 1 and len(times) > 1 else timeline.step
         header["pixdim"][4], header["toffset"], header["xyzt_units"] = step, times[0], _MM | code
@@ -188,7 +191,7 @@ def encode(volume: Volume, compressed: bool, named: bool) -> bytes:
     content, grid = itk.encode(volume, ".nii"), volume.grid
     header = nibabel.Nifti1Header(content[: nibabel.Nifti1Header.sizeof_hdr])
     header["descrip"] = volume.remark.encode()
-    _set_timeline(header, volume.timeline)
+    _set_timeline(header, volume)
     matrix = RAS_TO_LPS @ grid.matrix
     if grid.rival is not None and grid.rival_is_sform:  # With both, the result lies on the image in every program.
         header.set_sform(RAS_TO_LPS @ grid.rival, _ALIGNED)

@@ -17,7 +17,7 @@ import numpy as np
 
 from . import itk, segments
 from .payload import check_payload, data_files, inflate
-from .volume import RAS_TO_LPS, REMARK_KEY, Grid, Timeline, Volume, affine, colour_error, shape_of
+from .volume import RAS_TO_LPS, Grid, Timeline, Volume, affine, colour_error, shape_of
 
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
 _FRAME_KINDS = (*_SPATIAL_KINDS, "list", "time", "vector", "scalar", "stub")
@@ -97,8 +97,8 @@ def read(path: Path, *, classes: bool = False) -> Volume:
         grid = replace(grid, matrix=RAS_TO_LPS @ matrix)
     grid, notes = _with_unit(grid, next(iter(header.texts("spaceunits") or header.texts("units")), ""))
     timeline = _timeline(header, max(extra, key=sizes.__getitem__, default=0))
-    named, remark = segments.from_keys(header.keys), header.keys.get(REMARK_KEY, "")
-    return Volume(volume.voxels, grid, named, tuple(header.files), notes, timeline, remark=remark)
+    named = segments.from_keys(header.keys)
+    return Volume(volume.voxels, grid, named, tuple(header.files), notes, timeline).with_keys(header.keys)
 
 
 def _frame_axes(header: Header, sizes: list[int], classes: bool) -> list[int]:
@@ -204,7 +204,7 @@ def encode(volume: Volume, segmentation: bool) -> bytes:
     """A volume, a sequence or a segmentation. Frames and layers come first: every release of Slicer reads that."""
     header, _, content = itk.encode(volume, ".nrrd", frames_as_channels=True).partition(b"\n\n")
     lines = header.decode().replace("kinds: vector", "kinds: list").splitlines()
-    keys = {REMARK_KEY: volume.remark} if volume.remark else {}
+    keys = volume.keys
     if segmentation:
         keys |= segments.to_keys(volume)
     elif (count := len(volume.voxels)) > 1:

@@ -56,6 +56,10 @@ def read_image(path: Path, options: ReadOptions | None = None, hints: StackHints
     volume = _read(path, options, "image", hints=hints)
     if volume.segments:
         raise InputError(f"{path} is a segmentation, not an image. Give the image first and the strokes second.")
+    return with_given_spacing(volume, path, options)
+
+
+def with_given_spacing(volume: Volume, path: Path, options: ReadOptions) -> Volume:
     if options.pixel_size is not None:
         if volume.grid.placed:
             raise InputError(f"{path} has a spacing of its own. Use --pixel-size for pictures only, or else --spacing.")
@@ -119,7 +123,9 @@ def _read(
             f"Copy or export it again.\n  ({type(error).__name__}: {error})"
         ) from error
     voxels = volume.voxels.astype(volume.voxels.dtype.newbyteorder("="), order="C", copy=False)
-    return replace(volume, voxels=voxels, sources=(path, *volume.sources))
+    times = volume.times_ms or volume.timeline.times_ms
+    times = times if len(times) == len(voxels) and not volume.segments else ()
+    return replace(volume, voxels=voxels, sources=(path, *volume.sources), times_ms=times)
 
 
 def _by_ending(path: Path, options: ReadOptions, kind: _Kind) -> Volume | None:

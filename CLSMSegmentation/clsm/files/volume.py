@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,10 @@ from ..validation import check_size
 
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
-REMARK_KEY = "CLSM_Remark"
+REMARK_KEY, TIMES_KEY = "CLSM_Remark", "CLSM_Times_ms"
+_MS_PER_UNIT = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3}
+_FRAME_STEP_MS = (5, 500)
+"""A header's time step outside this range is a writer's default, such as 1 s, or a repetition time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,16 @@ class Timeline:
     values: tuple[str, ...] = ()
     step: float = 1.0
 
+    @property
+    def times_ms(self) -> tuple[float, ...]:
+        """Empty unless the index is a time, with steps that suit a cine."""
+        try:
+            times = np.array(self.values, float) * _MS_PER_UNIT[self.unit.lower()]
+        except (KeyError, ValueError):
+            return ()
+        is_plausible = is_rising(times) and _FRAME_STEP_MS[0] <= np.diff(times).mean() <= _FRAME_STEP_MS[1]
+        return tuple(times.tolist()) if is_plausible else ()
+
 
 @dataclass(frozen=True)
 class Instance:
@@ -104,6 +117,8 @@ class Volume:
         notes: What the user should know about how they were read.
         instances: [n][k], if it was read from DICOM.
         remark: A sentence in the file's header, such as the convention that a heart's labels follow.
+        times_ms: The time of each frame. It is empty if the file does not say.
+        heart_rate: In beats a minute. Like the patient's height and weight, it is None if the file does not say.
     """
 
     voxels: np.ndarray
@@ -114,6 +129,20 @@ class Volume:
     timeline: Timeline = Timeline()
     instances: tuple[tuple[Instance, ...], ...] = ()
     remark: str = ""
+    times_ms: tuple[float, ...] = ()
+    heart_rate: float | None = None
+    height_m: float | None = None
+    weight_kg: float | None = None
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """What a NRRD or MetaImage header has no field of its own for."""
+        keys = {REMARK_KEY: self.remark, TIMES_KEY: " ".join(f"{time:.7g}" for time in self.times_ms)}
+        return {key: text for key, text in keys.items() if text}
+
+    def with_keys(self, keys: Mapping[str, str]) -> Volume:
+        times = tuple(map(float, keys.get(TIMES_KEY, "").split()))
+        return replace(self, remark=keys.get(REMARK_KEY, ""), times_ms=times)
 
 
 @dataclass(frozen=True)
@@ -127,6 +156,10 @@ class StackHints:
 
     cine: bool = False
     fit: Callable[[Grid], int] | None = None
+
+
+def is_rising(times: np.ndarray) -> bool:
+    return len(times) > 1 and bool(np.isfinite(times).all() and (np.diff(times) > 0).all())
 
 
 def is_usable(matrix: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..solver.errors import InputError
-from .volume import REMARK_KEY, Volume
+from .volume import Volume
 
 PICTURE_ENDINGS = (".png", ".tif", ".tiff")
 DICOM_ENDINGS = (".seg.dcm", ".dcm")
@@ -78,7 +78,7 @@ def encode(volume: Volume, ending: str, *, named: bool = False) -> bytes:
     if ending == ".mha":
         from . import itk
 
-        return itk.encode(volume, ending, {REMARK_KEY: volume.remark})
+        return itk.encode(volume, ending, volume.keys)
     from . import nifti
 
     return nifti.encode(volume, compressed=ending == ".nii.gz", named=named)

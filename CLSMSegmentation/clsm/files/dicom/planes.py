@@ -29,6 +29,7 @@ _PHASE_MARKS = (
     ("Philips phase", "GE phase"),
     ("TemporalPositionIdentifier", "TemporalPositionIndex"),
 )
+_MAX_HEIGHT_M = 3
 _COUNTERS = ("AcquisitionTime", "ContentTime", "AcquisitionNumber")
 _WEIGHTING = (("EchoNumbers",), ("EchoTime", "EffectiveEchoTime"), ("DiffusionBValue",), ("InversionTime",))
 _TEXTS = ("ScanOptions", "ImageComments", "SeriesDescription")
@@ -47,6 +48,8 @@ class Plane:
         phases: The ways in which it marks its place in the cycle, the most telling one first.
         order: Weaker marks, which count within one series only.
         stated_phases: How many phases the scanner says that there are, or 0.
+        time_ms: Its trigger time, or its time within a clip.
+        vitals: The heart rate in beats a minute, the height in m and the weight in kg. What is not known is NaN.
     """
 
     path: Path
@@ -71,6 +74,8 @@ class Plane:
     phases: tuple[float | None, ...]
     order: tuple[Any, ...]
     stated_phases: int
+    time_ms: float | None
+    vitals: tuple[float, float, float]
     rescale: tuple[float, float]
     is_damaged: bool
     note: str
@@ -130,6 +135,7 @@ def whole_number(value: Any) -> int | None:
 
 def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: bool) -> Iterator[Plane]:
     offsets, note = _slice_offsets(dataset, frames)
+    clip_times = _clip_times(dataset, frames)
     for frame in range(frames):
         tags = Tags(dataset, frame)
         position, orientation = tags.get("ImagePositionPatient"), tags.get("ImageOrientationPatient")
@@ -168,10 +174,30 @@ def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: boo
             phases=(*(tags.number(*names) for names in _PHASE_MARKS), *_phases_in([*map(tags.text, _TEXTS)])),
             order=(tags.number("InstanceNumber"), frame, *map(tags.get, _COUNTERS)),
             stated_phases=int(tags.number("CardiacNumberOfImages") or 0),
+            time_ms=clip_times[frame] if clip_times else tags.number(*_PHASE_MARKS[0]),
+            vitals=_vitals(tags),
             rescale=(tags.number("RescaleSlope") or 1.0, tags.number("RescaleIntercept") or 0.0),
             is_damaged=is_damaged,
             note=note,
         )
+
+
+def _vitals(tags: Tags) -> tuple[float, float, float]:
+    """Scanners write 0 for what nobody entered, and some write the height in cm."""
+    interval = tags.number("NominalInterval", "RRIntervalTimeNominal", "CardiacRRIntervalSpecified")
+    rate = tags.number("HeartRate") or 60_000 / (interval or math.inf)
+    height, weight = tags.number("PatientSize") or 0, tags.number("PatientWeight") or 0
+    return rate or math.nan, height if 0 < height < _MAX_HEIGHT_M else math.nan, weight if weight > 0 else math.nan
+
+
+def _clip_times(dataset: pydicom.Dataset, frames: int) -> list[float]:
+    """In ms, for a classic multi-frame file. The other kinds have a trigger time for each image."""
+    if frames == 1 or dataset.get("PerFrameFunctionalGroupsSequence"):
+        return []
+    if len(steps := np.ravel(dataset.get("FrameTimeVector") or ())) == frames:
+        return list(np.cumsum(steps, dtype=float).tolist())
+    step = _number(dataset.get("FrameTime"))
+    return [frame * step for frame in range(frames)] if step else []
 
 
 def _phases_in(texts: list[str]) -> Iterator[float | None]:
