@@ -29,7 +29,8 @@ class OptionsForm:
             getattr(ui, control).connect("currentIndexChanged(int)", writer)
         for group, kind in _GROUPS.items():
             for field in dataclasses.fields(kind):
-                self._connectField(group, field)
+                if field.name != "push":
+                    self._connectField(group, field)
 
     def show(self, settings: PanelSettings) -> None:
         ui, self._isShowing = self._ui, True
@@ -42,7 +43,7 @@ class OptionsForm:
                 for name, value in dataclasses.asdict(getattr(settings, group)).items():
                     if name in CHOICES:
                         getattr(ui, name).currentIndex = CHOICES[name].index(value)
-                    elif getattr(ui, name).value != (value or 0):  # Else a number that is half typed would be lost.
+                    elif name != "push" and getattr(ui, name).value != (value or 0):  # Keeps a half-typed number.
                         getattr(ui, name).value = value or 0
         finally:
             self._isShowing = False

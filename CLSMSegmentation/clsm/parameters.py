@@ -36,6 +36,8 @@ class Parameters:
         max_steps: The run stops after this many steps, with a warning, if the contour still moves.
         barrier_smoothing: The σ in mm of a Gaussian that widens the barriers' steps. Strokes stay hard.
         solver: "multigrid" is the fast solver of each step, and "psor" is the paper's projected SOR.
+        push: From -1 to 1. Negative values make the result smaller and positive ones larger, first where the image
+            leaves doubt. Each result lies within those of larger values, and strokes hold. Region model only.
     """
 
     model: Literal["region", "edge"] = "region"
@@ -48,6 +50,7 @@ class Parameters:
     max_steps: int = 500
     barrier_smoothing: float = 0.0
     solver: Literal["multigrid", "psor"] = "multigrid"
+    push: float = 0.0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -60,6 +63,8 @@ class Parameters:
                 check_number(name, getattr(self, name))
         if isinstance(self.max_steps, bool) or not isinstance(self.max_steps, numbers.Integral) or self.max_steps < 1:
             raise InputError(f"max_steps is {self.max_steps!r}. Give a whole number of at least 1.")
+        if isinstance(self.push, bool) or not isinstance(self.push, numbers.Real) or not abs(self.push) <= 1:
+            raise InputError(f"push is {self.push!r}. Give a number from -1 to 1.")
 
 
 def check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:

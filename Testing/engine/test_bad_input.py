@@ -58,7 +58,8 @@ def test_segment_labels(outside, message):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("model", "snake"), ("smoothness", 0), ("edge_scale", -1), ("epsilon", np.nan), ("max_steps", 1.5), ("solver", 1)],
+    [("model", "snake"), ("smoothness", 0), ("edge_scale", -1), ("epsilon", np.nan), ("max_steps", 1.5), ("solver", 1)]
+    + [("push", value) for value in (1.5, -2, np.nan, "more", True)],
 )
 def test_parameters(name, value):
     with pytest.raises(clsm.InputError, match=name):

@@ -18,7 +18,7 @@ from .cells import Cells, cells_for
 from .distances import geodesic
 from .edges import clear_edges
 from .filters import blur, quantile, step_within, thinned
-from .flow import barrier_height, border_of, settle_with_force
+from .flow import barrier_height, border_of, force_of, settle_with_force
 from .position import geodesic_position, plain_position
 from .prior import prior
 from .problem import Problem
@@ -116,7 +116,7 @@ def solve_coarse(problem: Problem, seeds: Seeds, size: float, cells: Cells, earl
     # A ball in 3D curves twice as much as a disc of its radius.
     smoothness = problem.parameters.smoothness or SMOOTHNESS * min(size, seeds.width)
     smoothness /= _dimensions(problem) - 1
-    force = evidence / np.float32(smoothness)
+    force = force_of(problem, evidence, smoothness)
     # A smoothness that the user has set holds along edges too.
     edge = None if problem.parameters.smoothness else clear_edges(intensity, sources, problem.across)
     level_set, converged = settle_with_force(problem, force, inside > outside, outside > inside, cells.spacing, edge)

@@ -17,6 +17,14 @@ from .problem import Patch, Problem
 REGION = {"height": 1.0, "epsilon": 0.5, "time_step": 10.0}
 EDGE = {"height": 4.0, "epsilon": 0.01, "time_step": 2.0}
 
+PUSH = 0.8
+"""The evidence that `Parameters.push` adds at 1. Certain evidence, which is ±1, still wins."""
+
+
+def force_of(problem: Problem, evidence: np.ndarray, smoothness: float) -> np.ndarray:
+    """The force in 1/mm: the evidence for the object and the user's push, divided by a smoothness in mm."""
+    return (evidence + np.float32(PUSH * problem.parameters.push)) / np.float32(smoothness)
+
 
 def barrier_height(spacing: Sequence[float], *, forced: bool = True) -> float:
     """The level set stays within ± this many mm."""
@@ -36,12 +44,12 @@ def run_flow(
 ) -> Patch:
     """Let a contour settle on `box` between the barriers of `inside` and `outside`.
 
-    `pull` is the evidence for the object, from -1 to 1, and is used up. At full strength it holds its own against a
+    `pull` is the evidence for the object, from -1 to 1. At full strength it holds its own against a
     curvature of 1 / smoothness. Without it this is the paper's flow from the signed distance `start`. The
     model's `smoothness` holds unless the user has set one.
     """
     if pull is not None:
-        pull /= np.float32(problem.parameters.smoothness or smoothness)
+        pull = force_of(problem, pull, problem.parameters.smoothness or smoothness)
     settled = _settle(problem, problem.spacing, inside, outside, edge, pull, start)
     return Patch(box, settled.level_set, settled.converged, *_border_counts(settled.level_set, edge))
 
