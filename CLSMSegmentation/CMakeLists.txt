@@ -93,7 +93,11 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/heart/strokes.py
   clsm/heart/view.py
   clsm/heart/volume.py
-  clsm/measures.py
+  clsm/measures/__init__.py
+  clsm/measures/agreement.py
+  clsm/measures/checks.py
+  clsm/measures/volumes.py
+  clsm/measures/wall.py
   clsm/model/__init__.py
   clsm/model/appearance.py
   clsm/model/barriers.py
