@@ -39,18 +39,22 @@ set(MODULE_PYTHON_SCRIPTS
   CLSMSegmentationLib/Widget.py
   CLSMSegmentationLib/__init__.py
   clsm/__init__.py
+  clsm/api.py
   clsm/cine/__init__.py
   clsm/cine/anchors.py
+  clsm/cine/fading.py
+  clsm/cine/found.py
   clsm/cine/grids.py
   clsm/cine/hearts.py
-  clsm/cine/inputs.py
-  clsm/cine/keys.py
   clsm/cine/motion.py
   clsm/cine/muscle.py
   clsm/cine/objects.py
+  clsm/cine/runs.py
   clsm/cine/tracking.py
   clsm/cine/valves.py
   clsm/correction/__init__.py
+  clsm/correction/crossing.py
+  clsm/correction/expected.py
   clsm/correction/extent.py
   clsm/correction/marks.py
   clsm/correction/mend.py
@@ -73,26 +77,24 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/heart/appearance.py
   clsm/heart/borders.py
   clsm/heart/contrast.py
-  clsm/heart/corrections.py
   clsm/heart/curves.py
+  clsm/heart/doubts.py
   clsm/heart/ends.py
+  clsm/heart/found.py
   clsm/heart/left.py
-  clsm/heart/model.py
   clsm/heart/neighbours.py
   clsm/heart/outlines.py
-  clsm/heart/plausibility.py
+  clsm/heart/painted.py
   clsm/heart/position.py
   clsm/heart/priors.py
-  clsm/heart/profiles.py
   clsm/heart/rays.py
   clsm/heart/rays_numba.py
   clsm/heart/rays_numpy.py
   clsm/heart/right.py
-  clsm/heart/segmentation.py
   clsm/heart/shifts.py
+  clsm/heart/stack.py
   clsm/heart/strokes.py
   clsm/heart/view.py
-  clsm/heart/volume.py
   clsm/measures/__init__.py
   clsm/measures/agreement.py
   clsm/measures/checks.py
@@ -125,6 +127,9 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/slices.py
   clsm/network/__init__.py
   clsm/network/pose.py
+  clsm/network/search.py
+  clsm/network/unet.py
+  clsm/network/window.py
   clsm/parameters.py
   clsm/phantom.py
   clsm/refinement.py
@@ -162,6 +167,8 @@ set(MODULE_PYTHON_RESOURCES
   Resources/Icons/CLSMHeart.png
   Resources/Icons/CLSMSegmentation.png
   Resources/UI/CLSMSegmentation.ui
+  clsm/network/LICENSE.txt
+  clsm/network/weights.npz
   )
 
 slicerMacroBuildScriptedModule(

@@ -10,7 +10,7 @@ NAME = "CLSMSegmentation"
 ROOT = Path(__file__).resolve().parents[1]
 MODULE = ROOT / NAME
 
-_SUFFIXES = (".py", ".ui", ".png", ".svg", ".json")
+_SUFFIXES = (".py", ".ui", ".png", ".svg", ".json", ".npz", ".txt")
 _COMMAND_LINE_ONLY = ("clsm/cli/", "clsm/files/", "clsm/__main__.py")
 _DICOM_READER = re.compile(r"clsm/files/(__init__|itk|volume|dicom/(?!segmentation)\w+)\.py")
 
@@ -18,6 +18,7 @@ _DICOM_READER = re.compile(r"clsm/files/(__init__|itk|volume|dicom/(?!segmentati
 def shipped_files() -> list[str]:
     """What Slicer needs of the module's folder, relative to it."""
     names = (path.relative_to(MODULE).as_posix() for path in MODULE.rglob("*") if path.suffix in _SUFFIXES)
+    names = (name for name in names if name != "CMakeLists.txt")
     needed = (name for name in names if not name.startswith(_COMMAND_LINE_ONLY) or _DICOM_READER.fullmatch(name))
     return sorted(name for name in needed if "/." not in f"/{name}")
 

@@ -1,10 +1,9 @@
 """Segment heart ventricles, or any object, from strokes with a constrained level set."""
 
-from .cine.tracking import track_heart, track_labels
+from .api import segment_heart, track_heart, track_labels
 from .flags import Flag
 from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_cut, graph_cut_labels
 from .heart.priors import HeartPriors
-from .heart.segmentation import segment_heart
 from .model.cache import Cache
 from .parameters import Parameters
 from .refinement import refine

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,6 +88,37 @@ def as_strokes(strokes: ArrayLike, shape: tuple[int, ...], name: str = "strokes"
             "painted; resample label maps with nearest-neighbour interpolation."
         )
     return array.astype(np.min_scalar_type(int(array.max()))) if array.dtype.kind == "f" else array
+
+
+def as_frames(frames: ArrayLike) -> np.ndarray:
+    """A series of images, [t, k, j, i] or [t, j, i]. An array is not copied."""
+    try:
+        array = np.asarray(frames)
+    except ValueError as error:
+        raise InputError("The frames differ in shape. Resample them to one grid.") from error
+    if array.ndim not in (3, 4) or array.size == 0:
+        raise InputError(
+            f"The cine has shape {array.shape}. Give a [t, k, j, i] array, or [t, j, i] for a single slice."
+        )
+    for t, frame in enumerate(array):
+        try:
+            as_image(frame)
+        except InputError as error:
+            raise InputError(f"Frame {t}: {error}") from None
+    return array
+
+
+def as_frame_maps(maps: Mapping[int, ArrayLike] | None, shape: tuple[int, ...], name: str) -> dict[int, np.ndarray]:
+    """The label maps of some frames of a cine with this shape, in order of time. Empty ones are left out."""
+    kind = "labels" if name == "start" else "strokes"
+    if not isinstance(maps, Mapping | None):
+        raise InputError(f"{name} is not a dictionary. Give each frame's {kind} by its index, as in {{0: {kind}}}.")
+    checked = {}
+    for t, array in (maps or {}).items():
+        if isinstance(t, bool) or not isinstance(t, int | np.integer) or not 0 <= t < shape[0]:
+            raise InputError(f"There is no frame {t!r}. Number the key frames from 0 to {shape[0] - 1}.")
+        checked[int(t)] = as_strokes(array, shape[1:], f"{name}[{t}]")
+    return {t: checked[t] for t in sorted(checked) if checked[t].any()}
 
 
 def as_values(outside: int | Iterable[int]) -> list[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .heart.segmentation import segment_heart
+from .api import segment_heart
 from .segmentation import segment
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import clsm
 from clsm import LEFT_VENTRICLE, OUTSIDE, RIGHT_VENTRICLE
-from clsm.heart import model
+from clsm.heart import borders
 from engine.shapes import dice, honours, photograph, radius
 
 
@@ -94,8 +94,8 @@ def test_the_cache_solves_only_the_changed_slice_and_matches_a_fresh_run(phantom
     segment(phantom, strokes, cache=cache)
     strokes[k][tuple(np.argwhere(heart.labels[k] == RIGHT_VENTRICLE)[0])] = OUTSIDE
     fresh = segment(phantom, strokes).labels
-    solved, solve = [], model.solve_slice
-    monkeypatch.setattr(model, "solve_slice", lambda *arguments: solved.append(arguments) or solve(*arguments))
+    solved, solve = [], borders._solve
+    monkeypatch.setattr(borders, "_solve", lambda *arguments: solved.append(arguments) or solve(*arguments))
     assert np.array_equal(segment(phantom, strokes, cache=cache).labels, fresh)
     assert len(solved) == 1
     assert np.array_equal(segment(phantom, phantom.strokes, cache=cache).labels, heart.labels)

@@ -1,73 +1,41 @@
-"""Turns the solved frames of a cycle into the regions where an object is expected in all others."""
+"""Tells the painted frames that describe a structure from those that only correct it.
+
+A frame that describes a structure is called its anchor. It is segmented from its own strokes, and the other frames
+are tracked from it. The best-painted frame is always an anchor. Another one is if it is painted about as fully.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.filters import quantile, signed_distance
-from .motion import Motion
+from ..model.boxes import painted_values
 
-REMNANT = 0.1
-"""An object has left a slice once less than this share of its carried region has its intensity."""
+FULL = 0.25
+"""A fully painted slice has at least this share as much of each kind of stroke as is usual in the best frame."""
 
-AROUND = 4.0
-"""An object's surroundings are this many voxels wide."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Anchor:
-    """An object as solved on one frame, and carried to all others.
-
-    Attributes:
-        depth: [t, *space], the signed distance to it.
-        level, contrast: Its median intensity, and what its surroundings add to that.
-    """
-
-    depth: np.ndarray
-    level: float
-    contrast: float
+ENOUGH = 3
+"""This many fully painted slices describe a structure, even if the best frame has more."""
 
 
-class Anchors:
-    """The frames in which one object is known. None stands for a frame that is known to lack it."""
+def anchors_of(label: int, keys: Mapping[int, np.ndarray]) -> list[int]:
+    """The anchors of one label, among the strokes [k, j, i] of the painted frames."""
+    kinds = np.unique(np.concatenate([[label], *(painted_values(strokes) for strokes in keys.values())]))
+    amounts = {
+        t: np.array([[np.count_nonzero(plane == kind) for kind in kinds] for plane in strokes if label in plane])
+        for t, strokes in keys.items()
+        if label in strokes
+    }
+    if not amounts:
+        return []
+    best = max(amounts, key=lambda t: (((amounts[t] > 0).sum(axis=1) ** 2).sum(), amounts[t].sum()))
+    full = {t: (each >= FULL * np.median(amounts[best], axis=0)).all(axis=1).sum() for t, each in amounts.items()}
+    return [t for t in amounts if t == best or full[t] >= np.clip(full[best], 1, ENOUGH)]
 
-    def __init__(self, frames: np.ndarray, spacing: Sequence[float], motion: Motion) -> None:
-        self._frames, self._spacing, self._motion = frames, spacing, motion
-        self._known: dict[int, _Anchor | None] = {}
 
-    def __contains__(self, t: int) -> bool:
-        return t in self._known
-
-    def add(self, t: int, mask: np.ndarray) -> None:
-        self._known[t] = None
-        if mask.any():
-            image, voxel, depth = self._frames[t], min(self._spacing), signed_distance(mask, self._spacing)
-            level, beside = quantile(image[mask], 0.5), image[~mask & (depth < AROUND * voxel)]
-            contrast = max((quantile(beside, share) - level for share in (0.4, 0.6)), key=abs) if beside.size else 0.0
-            self._known[t] = _Anchor(self._motion.carry(depth[None], t)[0], level, contrast)
-
-    def extent(self) -> np.ndarray:
-        """Where the object is carried in any frame."""
-        reached = [anchor.depth.min(axis=0) < 0 for anchor in self._known.values() if anchor]
-        return np.logical_or.reduce([np.zeros(self._frames.shape[1:], bool), *reached])
-
-    def expected(self, t: int) -> np.ndarray | None:
-        """What the anchors before and after a frame say of it. The one that less change parts it from counts more."""
-        if not self._known:
-            return None
-        count = len(self._frames)
-        last, coming = (min(self._known, key=lambda n: way * (t - n) % count) for way in (1, -1))
-        near, far, share = self._known[last], self._known[coming], self._motion.share(last, t, coming)
-        if share > 0.5:
-            near, far, share = far, near, 1 - share
-        if near is None:
-            return None
-        depth = near.depth[t]
-        if far is not None and far is not near:
-            depth = depth + share * (far.depth[t] - depth)
-        mask = depth < 0
-        alike = (self._frames[t][mask] - np.float64(near.level)) * np.sign(near.contrast) <= abs(near.contrast) / 2
-        return mask if alike.size and alike.mean() >= REMNANT else None
+def around(known: list[int], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `count` frames in a loop, the last known frame up to it, and the first one from it on."""
+    frames = np.array(known)
+    gaps = np.arange(count)[:, None] - frames
+    return frames[(gaps % count).argmin(axis=1)], frames[(-gaps % count).argmin(axis=1)]

@@ -50,14 +50,13 @@ class Motion:
                 on_step()
                 mismatch = _refine(self._steps, level)
         self._doubts = mismatch.astype(float) ** 2 + 1e-12
-        self._shifts: dict[int, np.ndarray] = {}
 
     def carry(self, values: np.ndarray, origin: int) -> np.ndarray:
-        """`values` [channel, *space] of one frame, moved with the tissue to all frames: [channel, t, *space]."""
-        shift = self._to(origin)
-        carried = np.empty((len(values), shift.shape[1], *self._shape), np.float32)
-        for times in slabs(carried[0]):
-            carried[:, times] = moved(values[:, None], _rescaled(shift[:, times], self._shape))
+        """The `values` of one frame, moved with the tissue to all frames: [t, *space]."""
+        shift = self._chained(origin)
+        carried = np.empty((shift.shape[1], *self._shape), np.float32)
+        for times in slabs(carried):
+            carried[times] = moved(values[None, None], _rescaled(shift[:, times], self._shape))[0]
         return carried
 
     def paths(self, points: np.ndarray, origin: int) -> tuple[np.ndarray, np.ndarray]:
@@ -84,11 +83,6 @@ class Motion:
         doubts = np.roll(self._doubts, -origin)
         forwards = np.roll(doubts.cumsum() - doubts, origin)
         return forwards, doubts.sum() - forwards
-
-    def _to(self, origin: int) -> np.ndarray:
-        if origin not in self._shifts:
-            self._shifts[origin] = self._chained(origin)
-        return self._shifts[origin]
 
     def _chained(self, origin: int) -> np.ndarray:
         """The shift from each frame back to `origin`. Both ways round the loop count, the surer one more."""

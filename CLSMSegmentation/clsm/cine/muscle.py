@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..heart import curves
+from ..heart.borders import CAVITY, WALL
 from ..heart.contrast import BLOOD_SHARE, FAINT
 from ..heart.ends import wall_of
-from ..heart.outlines import CAVITY, WALL
 from ..heart.view import View
 
 KEEP = 0.5

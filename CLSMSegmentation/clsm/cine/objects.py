@@ -1,141 +1,114 @@
-"""Follows objects of any shape through a cycle, on one slice or in one whole volume."""
+"""The tracker's source for objects of any shape: the motion carries their anchors to the other frames.
+
+What is carried is the expected region, and the general model finds the border near it. Thick slices are followed one
+by one, and thin ones in 3D.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..model.boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed
+from ..model.filters import quantile, signed_distance
 from ..model.objects import Objects
 from ..model.problem import Patch, Problem, paint_labels
 from ..results import plane_of
-from .anchors import Anchors
-from .keys import best_frames, crosses_out, is_full, is_mostly_full
+from .anchors import around
+from .fading import NEAR
 from .motion import Motion
+from .tracking import Cine, Solved
 
-MARGIN = 12
-"""Motion is first looked for within this many voxels of the objects."""
-
-Patches = Mapping[int, Patch]
-Solved = Iterator[tuple[int, int | None, Patches]]
-"""The frame, the slice or None for a whole frame, and the patches of each part of a cine."""
+REMNANT = 0.1
+"""An object has left a slice once less than this share of its carried region has its intensity."""
 
 
-def track_objects(
+def carried_objects(cine: Cine) -> Solved:
+    model, blank, described = Objects(cine.labels), cine.blank, cine.described
+    known = dict(cine.start)
+    for t, strokes in described.items():
+        patches = model.solve(cine.problem(t, strokes))
+        known[t] = paint_labels(np.zeros(strokes.shape, np.min_scalar_type(max(cine.labels))), patches)
+        yield t, None, patches
+    anchors = {
+        label: sorted({*frames, *(t for t, mask in cine.start.items() if not frames or np.isin(mask, body).any())})
+        for body, frames in zip(cine.bodies, cine.anchors, strict=True)
+        for label in body
+    }
+    slices = [None] if blank.across is None else range(cine.frames.shape[1])
+    if blank.across is not None:
+        blank = replace(blank, strokes=blank.strokes[0], spacing=blank.spacing[1:], across=None)
+    for n, k in enumerate(slices):
+        labels, keys = ({t: plane_of(each, 0, k) for t, each in arrays.items()} for arrays in (known, described))
+        for t, patches in _around_the_loop(model, blank, plane_of(cine.frames, 1, k), labels, keys, anchors):
+            yield t, k, patches
+            cine.progress((n + t / len(cine.frames)) / len(slices))
+
+
+def _around_the_loop(
     model: Objects,
     blank: Problem,
     frames: np.ndarray,
+    known: Mapping[int, np.ndarray],
     keys: Mapping[int, np.ndarray],
-    axis: int,
-    progress: Callable[[float], None],
-) -> Solved:
-    """`blank` is the problem of a frame without strokes. If it has an axis `across`, each slice is tracked alone."""
-    best = best_frames(model.labels, keys, axis)
-    sure = {label: [t for t in keys if is_mostly_full(keys[t], keys[usual], axis)] for label, usual in best.items()}
-    starts = {t: model.solve(replace(blank, image=frames[t], strokes=keys[t])) for t in set().union(*sure.values())}
-    pieces = [None] if blank.across is None else range(frames.shape[axis + 1])
-    for n, k in enumerate(pieces):
-        series, part = frames, blank
-        if k is not None:
-            series, spacing = plane_of(frames, axis + 1, k), blank.spacing[:axis] + blank.spacing[axis + 1 :]
-            part = replace(blank, strokes=plane_of(blank.strokes, axis, k), spacing=spacing, across=None)
-        strokes = {t: plane for t, array in keys.items() if (plane := plane_of(array, axis, k)).any()}
-        known = {t: patches if k is None else _on_slice(patches, axis, k) for t, patches in starts.items()}
-        for t, patches in _Loop(model, part, series, strokes).solve(known, best, sure):
-            yield t, k, patches
-            progress((n + t / len(frames)) / len(pieces))
-
-
-def _on_slice(patches: Patches, axis: int, k: int) -> Patches:
-    return {
-        label: replace(
-            patch,
-            box=patch.box[:axis] + patch.box[axis + 1 :],
-            level_set=plane_of(patch.level_set, axis, k - patch.box[axis].start),
-        )
-        for label, patch in patches.items()
-        if patch.box[axis].start <= k < patch.box[axis].stop
-    }
-
-
-class _Loop:
-    """`frames` is [t, *space], and `strokes` holds the painted frames. `blank` is the problem without either."""
-
-    def __init__(self, model: Objects, blank: Problem, frames: np.ndarray, strokes: Mapping[int, np.ndarray]) -> None:
-        self.model, self.blank, self.frames, self.strokes = model, blank, frames, strokes
-        self._corrections: dict[int, Patches] = {}
-
-    def solve(
-        self, starts: Mapping[int, Patches], best: Mapping[int, int], sure: Mapping[int, Collection[int]]
-    ) -> Iterator[tuple[int, Patches]]:
-        """Each frame's patches.
-
-        `starts` holds the frames that were solved on their own. Of these, each object has its `best` frame, and is
-        painted so fully in its `sure` frames that it is known to be absent where they lack it.
-        """
-        solved = dict(starts)
-        usual = [self.strokes[t] for t in best.values() if t in self.strokes]
-        for t in self.strokes.keys() - starts.keys():
-            if usual and all(is_full(self.strokes[t], each) for each in usual):
-                solved[t] = self.model.solve(replace(self.blank, image=self.frames[t], strokes=self.strokes[t]))
-        labels = {t: self._labels(patches) for t, patches in solved.items()}
-        known = [array != 0 for array in labels.values()]
-        known += [np.isin(strokes, self.model.labels) for strokes in self.strokes.values()]
-        core = bounding_box(np.logical_or.reduce(known))
-        if core is None:
-            return
-        self._anchor(core, labels, sure)
-        for t in sorted(self.strokes.keys() - solved.keys()):
-            self._correct(t)
-        for t in range(len(self.frames)):
-            if t in solved and all(t in each or each.expected(t) is None for each in self.anchors.values()):
-                yield t, solved[t]
-            else:
-                yield t, self._corrections[t] if t in self._corrections else self._track(t, self.strokes.get(t))
-
-    def _anchor(self, core: Box, labels: Mapping[int, np.ndarray], sure: Mapping[int, Collection[int]]) -> None:
-        """Carry the solved frames around the loop, in a box that grows until the objects stay within it."""
-        spacing, shape = self.blank.spacing, self.frames.shape[1:]
-        margin = MARGIN * min(spacing)
-        clearance = margins_for(margin / 3, spacing)
-        while True:
-            self.box = grown(core, margins_for(margin, spacing), shape)
-            frames = self.frames[(slice(None), *self.box)]
-            motion = Motion(frames, self.blank.on_step)
-            self.anchors = {label: Anchors(frames, spacing, motion) for label in sure}
-            for label, anchors in self.anchors.items():
-                for t, array in labels.items():
-                    if t in sure[label] or label in array:
-                        anchors.add(t, array[self.box] == label)
-            if not any(crowds_rim(each.extent(), self.box, clearance, shape) for each in self.anchors.values()):
-                return
-            margin *= 2
-
-    def _correct(self, t: int) -> None:
-        """Solve a frame that is touched up. It becomes an anchor for the objects that its strokes change."""
-        strokes, plain = self.strokes[t], self._labels(self._track(t, None))
-        self._corrections[t] = self._track(t, strokes)
-        wrong = (strokes != 0) & (strokes != plain)
-        for label, anchors in self.anchors.items():
-            if label in strokes[wrong] or label in plain[wrong]:
-                anchors.add(t, self._labels(self._corrections[t])[self.box] == label)
-
-    def _track(self, t: int, painted: np.ndarray | None) -> Patches:
-        self.blank.on_step()
-        strokes = (self.blank.strokes if painted is None else painted)[self.box]
-        background = (strokes != 0) > np.isin(strokes, self.model.labels)
-        guesses = {
-            label: mask
-            for label, anchors in self.anchors.items()
-            if (mask := anchors.expected(t)) is not None
-            and (label in strokes or not crosses_out(background, mask, self.blank.spacing))
+    anchors: Mapping[int, list[int]],
+) -> Iterator[tuple[int, dict[int, Patch]]]:
+    """The patches of the objects in each frame that is not their anchor. `known` holds the anchors' labels."""
+    core = bounding_box(np.any(list(known.values()), axis=0))
+    if core is None:
+        return
+    shape, margin = frames.shape[1:], NEAR * min(blank.spacing)
+    clearance = margins_for(margin / 3, blank.spacing)
+    while True:  # The box grows until the objects stay within it.
+        box: Box = grown(core, margins_for(margin, blank.spacing), shape)
+        part = frames[(slice(None), *box)]
+        motion = Motion(part, blank.on_step)
+        carried = {
+            label: _Carried(part, blank.spacing, motion, {t: known[t][box] == label for t in times})
+            for label, times in anchors.items()
         }
-        patches = self.model.solve(
-            replace(self.blank, image=self.frames[t][self.box], strokes=strokes, guesses=guesses)
-        )
-        return {label: replace(patch, box=placed(patch.box, self.box)) for label, patch in patches.items()}
+        if not any(crowds_rim(each.extent, box, clearance, shape) for each in carried.values()):
+            break
+        margin *= 2
+    for t, image in enumerate(part):
+        blank.on_step()
+        wanted = [label for label in carried if t not in keys or t not in anchors[label]]
+        if guesses := {label: mask for label in wanted if (mask := carried[label].expected(t)) is not None}:
+            strokes = keys.get(t, blank.strokes)[box]
+            patches = model.solve(replace(blank, image=image, strokes=strokes, guesses=guesses))
+            yield t, {label: replace(p, box=placed(p.box, box)) for label, p in patches.items() if label in guesses}
 
-    def _labels(self, patches: Patches) -> np.ndarray:
-        return paint_labels(np.zeros(self.frames.shape[1:], np.min_scalar_type(max(self.model.labels))), patches)
+
+class _Carried:
+    """One object, carried from its `masks` in the anchors to all `frames`.
+
+    Attributes:
+        extent: Where it lies in any frame.
+    """
+
+    def __init__(
+        self, frames: np.ndarray, spacing: tuple[float, ...], motion: Motion, masks: Mapping[int, np.ndarray]
+    ) -> None:
+        self._frames, self._motion, self._sides = frames, motion, around(list(masks), len(frames))
+        self._depths, self._greys, self.extent = {}, {}, np.zeros(frames.shape[1:], bool)
+        for t, mask in masks.items():
+            if mask.any():
+                depth = signed_distance(mask, spacing)
+                level, beside = quantile(frames[t][mask], 0.5), frames[t][~mask & (depth < NEAR / 3 * min(spacing))]
+                contrasts = [quantile(beside, share) - level for share in (0.4, 0.6)] if beside.size else [0.0]
+                self._depths[t], self._greys[t] = motion.carry(depth, t), (level, max(contrasts, key=abs))
+                self.extent |= self._depths[t].min(axis=0) < 0
+
+    def expected(self, t: int) -> np.ndarray | None:
+        """What the anchors before and after a frame say of it. The one from which less has changed counts more."""
+        near, far = (int(side[t]) for side in self._sides)
+        if (share := self._motion.share(near, t, far)) > 0.5:
+            near, far, share = far, near, 1 - share
+        if near not in self._depths:
+            return None
+        mask = (1 - share) * self._depths[near][t] + share * self._depths.get(far, self._depths[near])[t] < 0
+        level, contrast = self._greys[near]
+        alike = (self._frames[t][mask] - np.float64(level)) * np.sign(contrast) <= abs(contrast) / 2
+        return mask if alike.size and alike.mean() >= REMNANT else None

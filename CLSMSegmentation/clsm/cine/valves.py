@@ -12,8 +12,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..heart import curves
+from ..heart.borders import CAVITY, RIGHT_CAVITY
 from ..heart.ends import BAND, dark_band, open_share
-from ..heart.outlines import CAVITY, RIGHT_CAVITY
 from ..heart.strokes import LEFT
 from ..heart.view import View
 

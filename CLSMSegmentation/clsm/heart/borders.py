@@ -1,151 +1,161 @@
-"""The borders of one slice: three constrained level sets, from the inside out, each a barrier for the next.
+"""The step that makes every heart: from an expected heart and the strokes to three constrained level sets.
 
-force = -distance to the outline / SHAPE + TISSUE * clarity * (the pixel's own tissue) + corrections, within ±1
+    force = -depth / SHAPE, within ±1
+
+`depth` is the signed distance to where a border is expected. It may come from the network, from outlines that were
+traced around the strokes, or from another frame. The strokes are the barriers.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import functools
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.boxes import Box, bounding_box, grown, margins_for, placed
+from ..correction.expected import bent
+from ..model.boxes import Box, bounding_box, grown, joined, placed, within
 from ..model.edges import edge_map
-from ..model.filters import blur, distance_to, quantile
+from ..model.filters import blur, quantile
 from ..model.flow import run_flow, without
 from ..model.problem import Patch, Problem
-from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
-from .appearance import BLOOD
+from ..results import Pieces
+from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from .contrast import BLOOD_SHARE, FAINT
-from .corrections import bent, reaches
-from .ends import DRY
-from .outlines import CAVITY, RIGHT_CAVITY, WALL
 from .priors import HeartPriors
-from .rays import clip
-from .right import RIM
-from .strokes import LEFT, RIGHT
-from .view import distance_to_curve
+from .strokes import VENTRICLES
+
+CAVITY, WALL, RIGHT_CAVITY = range(3)
+ENCLOSED = ((LEFT_VENTRICLE,), (LEFT_VENTRICLE, MYOCARDIUM), (RIGHT_VENTRICLE,))
+"""The labels within each of the three borders. The last one is the label that the border adds."""
 
 SHAPE = 2.2
-"""An outline pulls at full strength from this many mm off."""
-
-TISSUE = 0.8
-"""How hard a pixel that is plainly blood, or plainly not muscle, pulls beside that."""
-
-PLAIN = 0.3
-"""A pixel's tissue is plain if its intensity lies this far from halfway between muscle and blood."""
+"""An expected border pulls at full strength from this many mm off."""
 
 SMOOTHNESS = 0.7
 """The default of `Parameters.smoothness`, in mm."""
 
-MARGIN = 8.0
-"""How many mm around the outlines and the strokes a border may lie."""
 
-LABELS = {CAVITY: LEFT_VENTRICLE, WALL: MYOCARDIUM, RIGHT_CAVITY: RIGHT_VENTRICLE}
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """Where a heart is expected in a stack.
+
+    Attributes:
+        box: The part (j, i) of each slice that the arrays cover.
+        image: [k, j, i], with muscle at 0 and blood at 1.
+        depths: [border, k, j, i], about the distance in mm to each border, and negative inside it.
+    """
+
+    box: Box
+    image: np.ndarray
+    depths: np.ndarray
+
+    @property
+    def labels(self) -> np.ndarray:
+        return labels_of(self.depths)
+
+    def covering(self, strokes: np.ndarray) -> Expected:
+        """The same on a box that also holds every inside stroke."""
+        extent = bounding_box((strokes % OUTSIDE).any(axis=0))
+        box = self.box if extent is None else joined(self.box, extent)
+        if box == self.box:
+            return self
+        pads = [
+            (part.start, side.stop - side.start - part.stop)
+            for part, side in zip(within(self.box, box), box, strict=True)
+        ]
+        depths = np.pad(self.depths, [(0, 0), (0, 0), *pads], constant_values=SHAPE)
+        return Expected(box, np.pad(self.image, [(0, 0), *pads]), depths)
 
 
-def solve_slice(
+def labels_of(depths: np.ndarray) -> np.ndarray:
+    return np.select(list(depths < 0), [np.uint8(each[-1]) for each in ENCLOSED], np.uint8(0))
+
+
+def solve_stack(
     problem: Problem,
-    outlines: np.ndarray,
-    present: np.ndarray,
-    clarity: float,
+    expected: Expected,
     wanted: Collection[int],
     priors: HeartPriors,
+    progress: Callable[[float], None] = lambda _: None,
+    axis_in_3d: int | None = None,
+) -> Pieces:
+    """The patches of the `wanted` labels on each slice of a stack [k, j, i].
+
+    With `axis_in_3d`, the borders are smoothed across the slices too, and the patches have the slices on that axis.
+    """
+    expected = expected.covering(problem.strokes)
+    box, cache = (slice(0, len(expected.image)), *expected.box), problem.cache
+    problem = replace(problem, image=expected.image, strokes=problem.strokes[box], across=0)
+    depths = _bent_depths(problem, expected, wanted)
+    if axis_in_3d is not None:
+        order = np.insert([1, 2], axis_in_3d, 0)
+        image, strokes, *turned = (each.transpose(order) for each in (problem.image, problem.strokes, *depths))
+        spacing = tuple(problem.spacing[n] for n in order)
+        volume = replace(problem, image=image, strokes=strokes, spacing=spacing, across=None)
+        smooth = [
+            blur(
+                each.clip(-SHAPE, SHAPE),
+                min(spacing),
+                (np.inf,) * axis_in_3d + spacing[axis_in_3d:][:1] + (np.inf,) * (2 - axis_in_3d),
+            )
+            for each in turned
+        ]
+        return {None: _solve(volume, smooth, tuple(box[n] for n in order), wanted, priors)}
+    pieces: dict[int | None, dict[int, Patch]] = {}
+    for k, (image, strokes) in enumerate(zip(problem.image, problem.strokes, strict=True)):
+        problem.on_step()
+        plane = replace(problem, image=image, strokes=strokes, spacing=problem.spacing[1:], across=None)
+        solve = functools.partial(_solve, plane, depths[:, k], expected.box, wanted, priors)
+        key = k, box[1].start, box[2].start, problem.spacing, problem.parameters, priors, tuple(wanted)
+        pieces[k] = cache.remember(key, [strokes, depths[:, k], image], solve) if cache else solve()
+        progress((k + 1) / (len(problem.image) + 1))
+    return pieces
+
+
+def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) -> np.ndarray:
+    """The expected depths, with full force wherever a correction has moved a border."""
+    if not problem.strokes.any():
+        return expected.depths
+    before, strokes = expected.labels, problem.strokes
+    if MYOCARDIUM not in wanted:  # An outside stroke may then run in the wall.
+        before[before == MYOCARDIUM] = 0
+    after, depths = bent(problem, before, VENTRICLES), expected.depths.copy()
+    changed = np.nonzero((after != before) | (strokes != 0))
+    for depth, enclosed in zip(depths, ENCLOSED, strict=True):
+        inside = np.isin(after[changed], enclosed)
+        depth[changed] = np.where(inside == (depth[changed] < 0), depth[changed], np.where(inside, -SHAPE, SHAPE))
+    return depths
+
+
+def _solve(
+    problem: Problem, depths: Sequence[np.ndarray] | np.ndarray, box: Box, wanted: Collection[int], priors: HeartPriors
 ) -> dict[int, Patch]:
-    """The patches of the `wanted` labels. The problem's image has muscle at 0 and blood at 1."""
-    spacing = tuple(h / priors.size for h in problem.spacing)
-    shown = present[[LEFT, LEFT, RIGHT]]
-    box = _box(problem.strokes, outlines[shown], spacing)
-    if box is None:
-        return {}
-    image, strokes = problem.image[box], problem.strokes[box]
-    ys, xs = (np.arange(side.start, side.stop) * h for side, h in zip(box, spacing, strict=True))
-    parameters = problem.parameters
-    edge = edge_map(blur(image, parameters.edge_scale, problem.spacing), problem.spacing, parameters)
-    painted = strokes != 0
-    enclosed = np.zeros_like(painted)
+    """One level set for each border, from the inside out, on one slice or in 3D."""
+    strokes, parameters = problem.strokes, problem.parameters
+    painted, enclosed = strokes != 0, np.zeros(strokes.shape, bool)
     patches: dict[int, Patch] = {}
-    blood, left = image, None
-    for border, label in LABELS.items():
-        own = strokes == label
-        inside = own | enclosed if border == WALL else own
-        if not (shown[border] or inside.any()) or (border == RIGHT_CAVITY and label not in wanted):
-            continue
-        distance = distance_to_curve(outlines[border], ys, xs)
-        if left is not None:
-            np.maximum(distance, -left, out=distance)
-        if not shown[border]:
-            distance = np.maximum(distance, _past_reach(inside, spacing))
-        if border != WALL:
-            pool = image[(distance < 0) | inside]
-            level = quantile(pool, BLOOD_SHARE) if pool.size else 1
-            blood = image / np.float32(max(level, FAINT))
-            if border == CAVITY and level < DRY and not own.any():
-                distance -= distance.min() * (1 - max(2 * level / DRY - 1, 0))
-            if border == RIGHT_CAVITY and not outlines[WALL].any():
-                distance = np.maximum(distance, _past_pool(blood, own if own.any() else distance < 0, spacing))
-        distance -= np.float32(TISSUE * clarity * SHAPE) * _tissue(blood, border)
-        outside = painted > inside
-        distance = bent(distance, inside & painted, outside, spacing)
-        if border == WALL:
-            left = distance
-            if label not in wanted:
-                continue
-        core = bounding_box((distance < 0) | inside)
-        if core is None:
-            continue
-        part = grown(core, (3, 3), inside.shape)
-        pull = clip(distance[part] * np.float32(-1 / SHAPE), -1, 1)
-        if priors.papillary == "mass" and border != WALL:
-            pull = np.minimum(pull, clip((blood[part] - 0.5) / PLAIN, -1, 1))
+    for border, (depth, (*_, label)) in enumerate(zip(depths, ENCLOSED, strict=True)):
+        inside = (strokes == label) | (enclosed if border == WALL else False)
         if border == RIGHT_CAVITY:
-            outside |= enclosed
+            depth = np.maximum(depth, -depths[WALL])
+        core = bounding_box((depth < 0) | inside)
+        if core is None or (label not in wanted and border != CAVITY):
+            continue
+        part = grown(core, [3] * strokes.ndim, strokes.shape)
+        image, pull = problem.image[part], np.clip(depth[part] * np.float32(-1 / SHAPE), -1, 1)
+        if priors.papillary == "mass" and border != WALL:
+            blood = max(quantile(problem.image[(depth < 0) | inside], BLOOD_SHARE), FAINT)
+            pull = np.minimum(pull, np.clip(4 * image / blood - 2, -1, 1))
+        outside = (painted | enclosed if border == RIGHT_CAVITY else painted) > inside
+        edge = edge_map(blur(image, parameters.edge_scale, problem.spacing), problem.spacing, parameters)
+        smoothness = SMOOTHNESS * priors.size
         patch = run_flow(
-            problem,
-            placed(part, box),
-            inside[part],
-            outside[part],
-            edge=edge[part],
-            pull=pull,
-            smoothness=SMOOTHNESS * priors.size,
+            problem, placed(part, box), inside[part], outside[part], edge=edge, pull=pull, smoothness=smoothness
         )
         enclosed[part] |= patch.level_set < 0
         for earlier in patches.values():
             patch = without(patch, earlier)
         patches[label] = patch
     return {label: patch for label, patch in patches.items() if label in wanted}
-
-
-def _tissue(blood: np.ndarray, border: int) -> np.ndarray:
-    """From -1 to 1, how much each pixel looks as if it lay within a border. Muscle may lie in the left cavity."""
-    if border == CAVITY:
-        return clip((blood - 0.5) / PLAIN, 0, 1)
-    if border == WALL:
-        return clip((0.5 - np.abs(blood)) / PLAIN, -1, 0)
-    return clip((blood - BLOOD) / PLAIN, -1, 1)
-
-
-def _box(strokes: np.ndarray, outlines: np.ndarray, spacing: tuple[float, ...]) -> Box | None:
-    known = (strokes != 0) & (strokes <= LEFT_VENTRICLE)
-    rows, columns = (
-        clip(part / h, 0, n - 1).astype(int)
-        for part, h, n in zip((outlines.imag, outlines.real), spacing, known.shape, strict=True)
-    )
-    known[rows, columns] = True
-    core = bounding_box(known)
-    return core and grown(core, margins_for(MARGIN, spacing), known.shape)
-
-
-def _past_reach(strokes: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """The distance to what strokes reach. Where a ventricle has ended, they bring it back only that far."""
-    return distance_to(strokes, spacing) - np.float32(reaches(strokes, spacing).max())
-
-
-def _past_pool(blood: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """The distance to the pool of blood that holds most seeds. It finds the septum if no left ventricle is painted."""
-    from scipy.ndimage import label
-
-    pools = label(blood > 0.5)[0]
-    shares = np.bincount(pools[seeds & (pools > 0)], minlength=pools.max() + 1)
-    pool = (shares > shares.max() / 2)[pools]
-    return distance_to(pool, spacing) - np.float32(RIM + min(spacing))

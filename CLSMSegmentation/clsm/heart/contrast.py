@@ -24,8 +24,8 @@ CLEAR = 0.125
 NEAR_WALL = 12.0
 """A stroke in the wall lies within this many mm of the cavity's blood."""
 
-SURROUNDINGS = 35.0
-"""If no wall is painted, muscle is looked for within this many mm of the cavities' strokes."""
+SURROUNDINGS = 40.0
+"""The heart and its muscle are looked for within this many mm of the inside strokes."""
 
 DARK_SHARE = 0.25
 """Trabeculae lie just past the blood too, so muscle is this quantile of what is there."""

@@ -6,8 +6,6 @@ import functools
 
 import numpy as np
 
-from ..solver.backend import kernels
-
 COUNT = 48
 _STEP = 2 * np.pi / COUNT
 _ANGLES = _STEP * np.arange(COUNT)
@@ -74,7 +72,8 @@ def from_support(reach: np.ndarray) -> np.ndarray:
 
 def exits(reach: np.ndarray, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """How far each ray runs from its origin until it leaves the convex shape with the support `reach`."""
-    return kernels(__package__, "rays").exits(reach, DIRECTIONS, origins.copy(), directions.copy())
+    start, pace = along_directions(origins), along_directions(directions)
+    return np.where(pace >= 0.1, (reach[:, None] - start) / np.maximum(pace, 0.1), 1e12).min(axis=-1)
 
 
 def evenly(curves: np.ndarray, *paired: np.ndarray) -> list[np.ndarray]:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..correction.crossing import crosses_out
 from ..structures import OUTSIDE
 from . import curves
 from .appearance import blood_level, median
+from .borders import CAVITY, RIGHT_CAVITY, WALL
 from .contrast import BLOOD_SHARE, FAINT
-from .corrections import bent, lengths
 from .neighbours import SPAN
-from .outlines import CAVITY, RIGHT_CAVITY, WALL
 from .right import ROBUST
 from .strokes import LEFT, RIGHT, VENTRICLES, flag
-from .view import View, distance_to_curve
+from .view import View
 
 OPENING = 0.27
 """The left ventricle ends where blood has replaced this share of its wall, or twice that before a crossed-out slice."""
@@ -33,9 +33,6 @@ FADED = 0.25
 AIR = -0.15
 """What is this much darker than the wall is lung."""
 
-CROSSED = 0.5
-"""A ventricle is crossed out where outside strokes take this share of it."""
-
 RUN = 0.65
 """If more than this share of the slices within the painted range are painted, the heart ends with the strokes."""
 
@@ -48,7 +45,7 @@ def find_presence(view: View, weights: np.ndarray, outlines: np.ndarray) -> np.n
     for ventricle in np.flatnonzero(weights.any(axis=1)).tolist():
         weight, painted = weights[ventricle], np.zeros(len(planes), bool)
         painted[strokes.index[0][(1 << strokes.labels) & flag(*VENTRICLES[ventricle]) > 0]] = True
-        crossed = crossed_out(view, outlines, ventricle, weight == 0)
+        crossed = _crossed_out(view, outlines, ventricle, weight == 0)
         if ventricle == RIGHT and weights[LEFT].any():
             crossed |= ~present[LEFT] & (weight == 0)
         first, last = np.flatnonzero(weight)[[0, -1]]
@@ -93,17 +90,6 @@ def _right_has_ended(view: View, past: np.ndarray, outlines: np.ndarray, beside:
     return atrium | (blood < min(FADED * blood[0], blood[0] - DRY))
 
 
-def painted_in(view: View, outlines: np.ndarray, ventricle: int) -> np.ndarray:
-    """The slices with a stroke of a ventricle's cavity within its outline."""
-    strokes, label = view.strokes, VENTRICLES[ventricle][0]
-    painted = np.zeros(len(outlines), bool)
-    for k in np.unique(strokes.index[0][strokes.labels == label]):
-        painted[k] = curves.holds(
-            curves.support(outlines[k, (CAVITY, RIGHT_CAVITY)[ventricle]]), strokes.of(k, label)
-        ).any()
-    return painted
-
-
 def blood_of(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
     """The blood's intensity within each outline."""
     values = np.sort(view.at(planes, _points_within(outlines)), axis=1)
@@ -130,23 +116,14 @@ def open_share(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarr
     return view.clarity * ((wall > (blood + muscle) / 2) | (wall < air)).mean(axis=1)
 
 
-def crossed_out(view: View, outlines: np.ndarray, ventricle: int, among: np.ndarray) -> np.ndarray:
-    """The slices `among` those given on which outside strokes take most of a ventricle, or run right across it."""
-    array, spacing = view.strokes.array, view.spacing[1:]
-    crossed = np.zeros(len(outlines), bool)
-    ys, xs = (np.arange(n) * h for n, h in zip(array.shape[1:], spacing, strict=True))
-    for k in np.flatnonzero(among).tolist():
-        outside, outline = array[k] == OUTSIDE, outlines[k, (WALL, RIGHT_CAVITY)[ventricle]]
-        rows, columns = np.nonzero(outside)
-        if not rows.size or not (within := curves.holds(curves.support(outline), xs[columns] + 1j * ys[rows])).any():
-            continue
-        distance = distance_to_curve(outline, ys, xs)
+def _crossed_out(view: View, outlines: np.ndarray, ventricle: int, among: np.ndarray) -> np.ndarray:
+    """The slices `among` those given on which an outside stroke crosses a ventricle out."""
+    crossed, outside = np.zeros(len(outlines), bool), view.strokes.array == OUTSIDE
+    for k in np.flatnonzero(among & outside.any(axis=(1, 2))):
+        region = view.depth_in(outlines[k, WALL]) < 0
         if ventricle == RIGHT:
-            distance = np.maximum(distance, -distance_to_curve(outlines[k, WALL], ys, xs))
-        kept = np.count_nonzero(bent(distance, np.zeros_like(outside), outside, spacing) < 0)
-        taken = 1 - kept / (np.count_nonzero(distance < 0) or 1)
-        across = lengths(outside, spacing)[within].max() ** 2 / (4 * curves.squared_radii(outline) + 1)
-        crossed[k] = taken * max(across, 1) > CROSSED
+            region = (view.depth_in(outlines[k, RIGHT_CAVITY]) < 0) > region
+        crossed[k] = crosses_out(outside[k], region, view.spacing[1:])
     return crossed
 
 

@@ -9,7 +9,6 @@ from . import appearance, curves, position
 from .contrast import FAINT
 from .position import HALF_WALL
 from .priors import HeartPriors
-from .profiles import profile_cost, profiles_of
 from .rays import NOWHERE, PLACES, REACH, Rays, beyond, clip, first, near, per_ray, trace
 from .strokes import flag, ramp
 from .view import View
@@ -63,23 +62,16 @@ def from_strokes(view: View, planes: np.ndarray, priors: HeartPriors) -> np.ndar
 
 
 def from_expected(
-    view: View, planes: np.ndarray, expected: np.ndarray, profiles: np.ndarray, doubt: np.ndarray, priors: HeartPriors
+    view: View, planes: np.ndarray, expected: np.ndarray, doubt: np.ndarray, priors: HeartPriors
 ) -> np.ndarray:
     """The outlines from each slice's image, near `expected` ones that may be off by `doubt` mm."""
     rays, half = Rays(view, planes, expected.mean(axis=1)), half_wall(expected) + RIM
-    image = rays.image()
-    values = _levelled(rays, image, half, None)
-    cost = view.clarity * appearance.cavity_cost(values) + profile_cost(image, profiles[:, 0])
+    values = _levelled(rays, half, None)
+    cost = view.clarity * appearance.cavity_cost(values)
     cavity = _cavity(rays, cost + near(-half, doubt), priors)
     wall = half + FOLLOW * (cavity + half)
     cost = view.clarity * appearance.wall_cost(values, beyond((cavity + wall) / 2), np.zeros(1))
-    cost += profile_cost(image, profiles[:, 1])
     return _outlines(rays, values, cavity, trace(cost + near(wall, doubt), STIFFNESS))
-
-
-def profiles(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
-    """The intensities across the image's edges at both outlines."""
-    return profiles_of(view, planes, outlines + np.array([[-RIM], [RIM]]) * curves.normals(outlines))
 
 
 def half_wall(outlines: np.ndarray) -> np.ndarray:
@@ -131,7 +123,7 @@ def _between_strokes(
     share = clip(curves.smoothed(painted), 0, 1)
     rays = Rays(view, planes, rays.points(_mean_nearby(met @ PLACES / np.maximum(met.sum(axis=2), 1), painted)))
 
-    values, strokes = _levelled(rays, rays.image(), np.full(share.shape, HALF_WALL), painted), rays.strokes()
+    values, strokes = _levelled(rays, np.full(share.shape, HALF_WALL), painted), rays.strokes()
     outside = flag(RIGHT_VENTRICLE, OUTSIDE)
     inner = view.clarity * appearance.cavity_cost(values)
     least, most = position.limits(rays, strokes, flag(LEFT_VENTRICLE), outside | flag(MYOCARDIUM))
@@ -192,10 +184,10 @@ def _mean_nearby(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return curves.smoothed(values * known, 2) / (curves.smoothed(known, 2) + 0.05)
 
 
-def _levelled(rays: Rays, image: np.ndarray, half: np.ndarray, painted: np.ndarray | None) -> np.ndarray:
+def _levelled(rays: Rays, half: np.ndarray, painted: np.ndarray | None) -> np.ndarray:
     """The samples with the nearby wall at 0 and the cavity's blood at 1. Those past the centre count as blood."""
     own = beyond(rays.centre)
-    values = appearance.levelled(image, own > beyond(np.maximum(-half, rays.centre / 2)))
+    values = appearance.levelled(rays.image(), own > beyond(np.maximum(-half, rays.centre / 2)))
     if painted is None:
         wall = SHADING * _mean_nearby(values[..., REACH - 2 : REACH + 3].min(axis=2), np.ones(half.shape))
     else:

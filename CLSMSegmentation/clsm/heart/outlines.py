@@ -13,12 +13,12 @@ import numpy as np
 
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
 from . import curves, left, right, shifts
+from .borders import CAVITY, RIGHT_CAVITY, WALL
 from .neighbours import FILLED, PAINTED, SPAN, Neighbours
 from .priors import HeartPriors
 from .strokes import LEFT, RIGHT, Strokes, ramp
 from .view import View
 
-CAVITY, WALL, RIGHT_CAVITY = range(3)
 PARTS = (slice(CAVITY, RIGHT_CAVITY), slice(RIGHT_CAVITY, None))
 """The outlines of LEFT and RIGHT."""
 
@@ -67,16 +67,14 @@ def _left(view: View, weight: np.ndarray, priors: HeartPriors) -> np.ndarray:
     painted = np.flatnonzero(weight)
     outlines = np.zeros((len(weight), 2, curves.COUNT), complex)
     outlines[painted] = left.from_strokes(view, painted, priors)
-    everywhere = np.arange(len(weight))
-    look, profiles = shifts.looks(view, everywhere, outlines), left.profiles(view, everywhere, outlines)
+    look = shifts.looks(view, np.arange(len(weight)), outlines)
     for planes, neighbours in _outwards(weight, view.spacing[0]):
         middle = neighbours.outline(outlines.mean(axis=1))
         across = curves.normals(middle) * np.maximum(neighbours.mean(left.half_wall(outlines)), 0)
         expected = np.stack([middle - across, middle + across], axis=1)
         expected = shifts.aligned(view, planes, expected, neighbours.mean(look), neighbours.doubt)
-        found = left.from_expected(view, planes, expected, neighbours.mean(profiles), neighbours.doubt[:, None], priors)
+        found = left.from_expected(view, planes, expected, neighbours.doubt[:, None], priors)
         outlines[planes] = found + weight[planes, None, None] * (outlines[planes] - found)
-        profiles[planes] = left.profiles(view, planes, outlines[planes])
         look[planes] = shifts.looks(view, planes, outlines[planes])
     return outlines
 
@@ -85,7 +83,6 @@ def _right(view: View, weight: np.ndarray, wall: np.ndarray | None, priors: Hear
     painted = np.flatnonzero(weight)
     outlines = np.zeros((len(weight), curves.COUNT), complex)
     outlines[painted] = right.from_strokes(view, painted, None if wall is None else wall[painted], priors)
-    profiles = right.profiles(view, np.arange(len(weight)), outlines)
     # The right ventricle shifts and narrows with the left one.
     anchor = curves.centres(0 * outlines if wall is None else wall)
     scale = np.ones(anchor.shape) if wall is None else np.sqrt(curves.squared_radii(wall)[:, None] + 1)
@@ -93,11 +90,8 @@ def _right(view: View, weight: np.ndarray, wall: np.ndarray | None, priors: Hear
     for planes, neighbours in _outwards(weight, view.spacing[0]):
         expected = neighbours.outline((outlines - anchor) / scale) * scale[planes] + anchor[planes]
         beside = None if wall is None else wall[planes]
-        found = right.from_expected(
-            view, planes, expected, neighbours.mean(profiles), neighbours.doubt[:, None], beside, priors
-        )
+        found = right.from_expected(view, planes, expected, neighbours.doubt[:, None], beside, priors)
         outlines[planes] = found + weight[planes, None] * (outlines[planes] - found)
-        profiles[planes] = right.profiles(view, planes, outlines[planes])
     return outlines
 
 

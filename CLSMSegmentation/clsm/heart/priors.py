@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from ..parameters import check_number
+from ..parameters import Parameters, check_number
 from ..solver.errors import InputError
 
 _CONVENTIONS = {
@@ -19,7 +19,7 @@ class HeartPriors:
     """Strokes outrank all of these.
 
     Attributes:
-        size: The heart's width relative to an adult human's, such as 0.1 for a mouse. It scales every length in mm.
+        size: The heart's width relative to an adult human's, such as 0.1 for a mouse. It scales every default length.
         convex_cavity: The left cavity's outline is convex, so it passes behind the papillary muscles.
         tied_wall: The wall surrounds the left cavity, with its strokes near the middle.
         full_right: The right ventricle is a convex shape less the left one.
@@ -38,7 +38,19 @@ class HeartPriors:
         if self.papillary not in tuple(_CONVENTIONS):
             raise InputError(f"papillary is {self.papillary!r}. Choose 'blood' or 'mass'.")
 
+    def scaled(self, parameters: Parameters) -> Parameters:
+        """The parameters for a heart of this size. Edge settings that the user has changed stay as they are."""
+        default, powers = Parameters(), {"edge_scale": 1, "edge_sensitivity": 2}
+        unchanged = (name for name in powers if getattr(parameters, name) == getattr(default, name))
+        return replace(parameters, **{name: getattr(default, name) * self.size ** powers[name] for name in unchanged})
+
     @property
     def convention(self) -> str:
         """The sentence that tables and files give beside volumes and mass."""
         return _CONVENTIONS[self.papillary]
+
+
+def as_priors(priors: HeartPriors | None) -> HeartPriors:
+    if priors is not None and not isinstance(priors, HeartPriors):
+        raise InputError(f"priors is {priors!r}. Give a clsm.HeartPriors, as in HeartPriors(convex_cavity=False).")
+    return priors or HeartPriors()

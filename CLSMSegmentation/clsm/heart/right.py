@@ -7,7 +7,6 @@ import numpy as np
 from ..structures import OUTSIDE, RIGHT_VENTRICLE
 from . import appearance, curves, position
 from .priors import HeartPriors
-from .profiles import profile_cost, profiles_of
 from .rays import Rays, beyond, near, trace
 from .strokes import flag
 from .view import View
@@ -71,7 +70,6 @@ def from_expected(
     view: View,
     planes: np.ndarray,
     expected: np.ndarray,
-    profiles: np.ndarray,
     doubt: np.ndarray,
     left: np.ndarray | None,
     priors: HeartPriors,
@@ -81,16 +79,10 @@ def from_expected(
     for _ in range(2):  # The second round's rays follow the horns that the first has found.
         rays = Rays(view, planes, expected)
         start, septum = np.maximum(DEPTH * rays.centre, -DEEPEST), _septum(rays, left)
-        image = rays.image()
-        values = appearance.levelled(image - muscle, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
-        cost = near(-RIM, DOUBT * doubt) + profile_cost(image, profiles)
+        values = appearance.levelled(rays.image() - muscle, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
+        cost = near(-RIM, DOUBT * doubt)
         expected = _outline(rays, values, start, cost, septum, priors.full_right and left is not None)
     return expected
-
-
-def profiles(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
-    """The intensities across the image's edge at each outline."""
-    return profiles_of(view, planes, outlines - RIM * curves.normals(outlines))
 
 
 def _muscle(view: View, planes: np.ndarray, left: np.ndarray | None) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Finds how far a breath hold has shifted the heart on a slice, by matching the look of its wall in the neighbours.
 
-odds(shift, growth) = exp(MATCH * correlation - (|shift| + |growth|) / doubt)
+odds(shift) = exp(MATCH * correlation - |shift| / doubt)
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ MATCH = 30.0
 _RINGS = np.array([-3.5, -1.75, 0, 1.75, 3.5])
 """Where the look is sampled, in halves of the wall's thickness from its middle."""
 
-_GROWTHS = np.array([-3.0, 0, 3])
 _STEPS = np.arange(-14, 15, 2.0)
 _SHIFTS = (_STEPS + 1j * _STEPS[:, None]).ravel()
 _SHIFTS = _SHIFTS[np.abs(_SHIFTS) <= _STEPS[-1]]
@@ -30,14 +29,11 @@ def looks(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
 
 
 def aligned(view: View, planes: np.ndarray, outlines: np.ndarray, look: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-    """Each slice's `outlines`, shifted and widened or narrowed to where the image has the expected `look`."""
-    normals, look = curves.normals(outlines.mean(axis=1))[:, None], _standardised(look)
-    matches = [view.correlate(planes, _rings(outlines + growth * normals), _SHIFTS, look) for growth in _GROWTHS]
-    gain = MATCH * np.stack(matches, axis=1) - (np.abs(_SHIFTS) + np.abs(_GROWTHS)[:, None]) / doubt[:, None, None]
-    odds = np.exp(gain - gain.max(axis=(1, 2), keepdims=True))
-    odds /= odds.sum(axis=(1, 2), keepdims=True)
-    shift, growth = odds.sum(axis=1) @ _SHIFTS, odds.sum(axis=2) @ _GROWTHS
-    return outlines + shift[:, None, None] + growth[:, None, None] * normals
+    """Each slice's `outlines`, shifted to where the image has the expected `look`."""
+    seen = _standardised(view.at(planes, _rings(outlines)[:, None] + _SHIFTS[:, None]))
+    gain = MATCH * np.einsum("ksp,kp->ks", seen, _standardised(look)) - np.abs(_SHIFTS) / doubt[:, None]
+    odds = np.exp(gain - gain.max(axis=1, keepdims=True))
+    return outlines + (odds @ _SHIFTS / odds.sum(axis=1))[:, None, None]
 
 
 def _rings(outlines: np.ndarray) -> np.ndarray:

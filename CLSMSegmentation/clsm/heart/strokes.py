@@ -1,8 +1,9 @@
-"""The strokes of a stack as points, and how fully they describe each ventricle on each slice.
+"""The strokes of a stack as points, and whether they describe a slice or only correct it.
 
-A slice's weight for a ventricle is 1 if other strokes enclose the ventricle's own about as well as on the best slice,
-and falls smoothly to 0 as they enclose less. The weight is the share that the slice's own strokes have in its outline.
-Its neighbours give the rest, so a dab corrects a slice and does not replace it.
+A user who describes a slice paints a cavity and surrounds it with other strokes. A user who corrects one adds a dab.
+Each slice gets a weight for each ventricle: 1 if the ventricle's stroke is surrounded about as fully as on the best
+slice, and down to 0 if it is surrounded much less. The weight says how much the slice's outline comes from its own
+strokes. The rest comes from the neighbouring slices.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import curves
@@ -22,6 +24,7 @@ LACK = 0.25
 """Strokes may enclose this share of a turn less than on the best slice. At twice as much, the weight is 0."""
 
 _SECTORS = 24
+_IN_SLICE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
 
 
 def ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -46,7 +49,10 @@ class Strokes:
         labels, points = array[k, j, i].astype(np.intp), i * spacing[1] + 1j * j * spacing[0]
         main = np.ones(len(k), bool)
         if main_only and k.size:
-            main = _are_main(k, labels, points, _pieces(array, (k, j, i)))
+            pieces = np.zeros(len(k), np.intp)  # Pixels of one value that are joined within a slice share a number.
+            for label in np.unique(labels):
+                pieces[labels == label] = pieces.max() + ndimage.label(array == label, _IN_SLICE)[0][array == label]
+            main = _are_main(k, labels, points, pieces)
         self.index, self.labels, self.points = (k[main], j[main], i[main]), labels[main], points[main]
 
     def of(self, k: int, label: int) -> np.ndarray:
@@ -69,41 +75,26 @@ class Strokes:
         met[k[other], _sectors(self.points[other] - centres[k[other]])] = True
         return np.where(count > 0, met.mean(axis=1), -1)
 
+    def weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights [ventricle, k], and where they are beyond doubt.
+
+        Several corrections can happen to enclose each other. So a weight is beyond doubt only if it is 1, and the
+        slice has about as much of an outside loop as the best one.
+        """
+        left = LEFT_VENTRICLE if LEFT_VENTRICLE in self.labels else MYOCARDIUM
+        around = {
+            left: [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE],
+            RIGHT_VENTRICLE: [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE],
+        }
+        enclosure = np.array([self.enclosure(label, by) for label, by in around.items()])
+        weights = ramp(enclosure.max(axis=1, keepdims=True) - enclosure, 2 * LACK, LACK) * (enclosure >= 0)
+        loop = np.where(weights == 1, [self.enclosure(label, [OUTSIDE]) for label in around], -1)
+        return weights, (weights == 1) & (loop >= loop.max(axis=1, keepdims=True) - LACK)
+
 
 def flag(*labels: int) -> int:
     """One bit for each of these labels."""
     return sum(1 << label for label in labels)
-
-
-def weigh(stacks: Sequence[Strokes]) -> tuple[np.ndarray, np.ndarray]:
-    """The weights [stack, ventricle, k] of the frames of one heart, and where they are beyond doubt.
-
-    Corrections can add up to strokes that enclose each other. So a weight is in doubt unless it is full, and the slice
-    has as much of an outside loop as the best one.
-    """
-    left = LEFT_VENTRICLE if any(LEFT_VENTRICLE in each.labels for each in stacks) else MYOCARDIUM
-    around = {
-        left: [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE],
-        RIGHT_VENTRICLE: [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE],
-    }
-    enclosure = np.array([[each.enclosure(label, by) for label, by in around.items()] for each in stacks])
-    weights = ramp(enclosure.max(axis=(0, 2), keepdims=True) - enclosure, 2 * LACK, LACK) * (enclosure >= 0)
-    loop = np.where(weights == 1, [[each.enclosure(label, [OUTSIDE]) for label in around] for each in stacks], -1)
-    return weights, (weights == 1) & (loop >= loop.max(axis=(0, 2), keepdims=True) - LACK)
-
-
-def _pieces(array: np.ndarray, index: tuple[np.ndarray, ...]) -> np.ndarray:
-    """For each painted pixel a number that it shares with those of its value that it is connected to in its slice."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    width = array.shape[2] + 1
-    keys = ((index[0] * (array.shape[1] + 1) + index[1]) * width + index[2]) * (OUTSIDE + 1) + array[index]
-    wanted = keys[:, None] + np.array([1, width - 1, width, width + 1]) * (OUTSIDE + 1)
-    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    own, side = np.nonzero(keys[found] == wanted)
-    links = coo_array((np.ones(len(own)), (own, found[own, side])), shape=(len(keys),) * 2)
-    return connected_components(links, directed=False)[1]
 
 
 def _are_main(k: np.ndarray, labels: np.ndarray, points: np.ndarray, pieces: np.ndarray) -> np.ndarray:

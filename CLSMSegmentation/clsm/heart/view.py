@@ -42,17 +42,22 @@ class View:
         """The same for the flags of the strokes."""
         return self._sample(self._flags, planes, origins, directions, places, whole=True).astype(np.uint8)
 
-    def correlate(self, planes: np.ndarray, points: np.ndarray, shifts: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-        """[plane, shift]: how well the image at the shifted points matches a pattern with mean 0 and length 1."""
-        points, shifts = self._in_pixels(points), self._in_pixels(shifts)
-        return kernels(__package__, "rays").correlate(
-            self.image, planes.copy(), points, shifts, pattern.astype(np.float32)
-        )
-
     def at(self, planes: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The image at points [plane, ...]."""
         flat = points.reshape(len(points), -1)
         return self._sample(self.image, planes, flat, flat, _HERE, whole=False).reshape(points.shape)
+
+    def depth_in(self, outline: np.ndarray) -> np.ndarray:
+        """For each pixel of a slice, how many mm it lies outside an outline, along the spoke from its centre."""
+        centre = outline.mean()
+        ys, xs = (
+            np.arange(n, dtype=np.float32) * np.float32(h)
+            for n, h in zip(self.image.shape[1:], self.spacing[1:], strict=True)
+        )
+        ys, xs, spokes = ys[:, None] - np.float32(centre.imag), xs - np.float32(centre.real), outline - centre
+        reach = np.interp(np.linspace(-np.pi, np.pi, 361), np.angle(spokes), np.abs(spokes), period=2 * np.pi)
+        degrees = (np.arctan2(ys, xs) * np.float32(180 / np.pi) + np.float32(180.5)).astype(np.intp)
+        return np.sqrt(ys * ys + xs * xs) - reach.astype(np.float32)[degrees]
 
     @functools.cached_property
     def _flags(self) -> np.ndarray:
@@ -84,9 +89,3 @@ class View:
         pixels.real /= self.spacing[2]
         pixels.imag /= self.spacing[1]
         return pixels
-
-
-def distance_to_curve(curve: np.ndarray, ys: np.ndarray, xs: np.ndarray) -> np.ndarray:
-    """The distance from each point of a grid to a closed curve, negative inside it."""
-    points = curve.astype(np.complex64)[:, None].view(np.float32)
-    return kernels(__package__, "rays").outline_distance(points, ys.astype(np.float32), xs.astype(np.float32))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Plan:
         labels: The value of each stroke that binds.
         initial: The strokes that make the initial contour.
         notes: What the user should know about how the strokes were read.
+        find: Whether the network is to find the heart.
+        masks: The labels of a cine's frames that someone else has segmented, by their index.
     """
 
     shape: tuple[int, ...]
@@ -35,6 +37,8 @@ class Plan:
     labels: dict[Stroke, int]
     initial: tuple[Stroke, ...] = ()
     notes: tuple[str, ...] = ()
+    find: bool = False
+    masks: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for frame in self.frames:
@@ -73,31 +77,40 @@ class Plan:
                 )
 
 
-def make_plan(strokes: Sequence[Stroke], shape: Sequence[int], *, heart: bool | None = None) -> Plan:
+def make_plan(
+    strokes: Sequence[Stroke],
+    shape: Sequence[int],
+    *,
+    heart: bool | None = None,
+    find: bool = False,
+    masks: Mapping[int, np.ndarray] | None = None,
+) -> Plan:
     """The plan for strokes that have their roles and their voxels. Empty segments play no part.
 
     They make a heart if all that is not outside is a part of one. Among other objects its parts are plain objects, or
-    an error if `heart` says that the user asked for a heart.
+    an error if `heart` says that the user asked for a heart. To `find` a heart, or to track one from the label
+    maps `masks`, no stroke is needed.
     """
     used, notes = in_use(strokes)
     by_role = {role: [stroke for stroke in used if stroke.role is role] for role in Role}
     parts = [stroke for stroke in used if stroke.role in HEART_LABELS]
     others = by_role[Role.INSIDE] + by_role[Role.OBJECT] + by_role[Role.INITIAL]
-    if not parts and not others:
+    if not (parts or others or find or masks):
         raise InputError(
             "All the strokes are outside strokes. Paint inside the object too."
             if used
             else "There are no strokes. Paint inside the object and around it."
         )
-    if heart and others:
+    if others and (heart or find or masks):
         raise InputError(
             f"It is not clear what {others[0].name!r} marks in the heart, which cannot be mixed with other objects. "
             "In a label map, 1 is the right ventricle, 2 the myocardium, 3 the left ventricle and 4 outside."
         )
     if not others:
         labels = {stroke: HEART_LABELS.get(stroke.role, OUTSIDE) for stroke in used}
-        objects = {label: HEART[label] for label in HEART if label in labels.values()}
-        return Plan(tuple(shape), True, objects, OUTSIDE, labels, (), tuple(notes))
+        given = [np.array(list(labels.values())), *(masks or {}).values()]
+        objects = {label: HEART[label] for label in HEART if find or any(label in each for each in given)}
+        return Plan(tuple(shape), True, objects, OUTSIDE, labels, (), tuple(notes), find, masks or {})
 
     if parts:
         notes.append(f"The heart's shape is not used, as {others[0].name!r} is neither a part of it nor outside.")

@@ -31,6 +31,10 @@ class Options:
             raise InputError(
                 f"Graph cuts cannot {'track a cine' if cine else 'refine a segmentation'}. Choose the level set."
             )
+        if is_cut and plan.find:
+            raise InputError("Graph cuts cannot find a heart. Choose the level set, or paint strokes.")
+        if plan.masks and not cine:
+            raise InputError("Labels to start from serve only a cine. To correct one image's labels, use refine.")
         if plan.initial and (is_cut or cine):
             raise InputError("An initial contour serves only the level set, for one object on one frame. Leave it out.")
 
@@ -88,16 +92,16 @@ def solve(
         common |= {"axis": options.axis, "mode": options.mode}
         result = clsm.graph_cut_labels(image, plan.label_map(), outside=outside, **common)
     elif image.ndim == 4:
-        common |= {"axis": options.axis, "on_warning": _ignore}
+        common |= {"axis": options.axis, "on_warning": _ignore, "start": plan.masks, "cache": cache}
         key_frames = {frame: plan.label_map(frame) for frame in plan.frames}
         if plan.heart:
-            result = clsm.track_heart(image, key_frames, priors=options.priors, **common)
+            result = clsm.track_heart(image, key_frames, find=plan.find, priors=options.priors, **common)
         else:
             result = clsm.track_labels(image, key_frames, outside=outside, **common)
     else:
         common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
         if plan.heart:
-            result = clsm.segment_heart(image, plan.label_map(), priors=options.priors, **common)
+            result = clsm.segment_heart(image, plan.label_map(), find=plan.find, priors=options.priors, **common)
         elif len(plan.objects) > 1:
             result = clsm.segment_labels(image, plan.label_map(), outside=outside, **common)
         else:
