@@ -98,6 +98,9 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/measures/__init__.py
   clsm/measures/agreement.py
   clsm/measures/checks.py
+  clsm/measures/pictures.py
+  clsm/measures/record.py
+  clsm/measures/tables.py
   clsm/measures/volumes.py
   clsm/measures/wall.py
   clsm/model/__init__.py

@@ -38,7 +38,7 @@ def test_a_cohort_goes_on_past_failures_and_repeats_only_what_changed(command, s
         "=one,image.nii.gz,strokes.nii.gz,",
         "two,Jane Doe.nii.gz,strokes.nii.gz,",
         "three,image.nii.gz,other.nii,3",
-        "four,image.nii.gz,,",
+        "four,image.nii.gz,,3",
         header="name,image,strokes,inside",
     )
     save("study/other.nii", heart.strokes, heart.matrix)

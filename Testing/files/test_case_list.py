@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import clsm
+from clsm.cli.case import Inputs
 from clsm.cli.case_list import read_cases
 from clsm.cli.settings import Settings
 from clsm.files.tables import encode_table
@@ -34,8 +35,16 @@ def cases(folder, content, encoding=None):
 @pytest.mark.parametrize("way", SAVED)
 def test_a_list_reads_the_same_however_it_was_saved(tmp_path, way):
     first, second = cases(tmp_path, SAVED[way])
-    assert (first.name, first.image, first.frames) == ("Zoë", tmp_path / "données/a.nii", (19,))
-    assert (second.name, second.strokes, second.frames, second.problem) == ("007", (tmp_path / "s.nii",), (), "")
+    assert (first.name, first.inputs) == (
+        "Zoë",
+        Inputs((tmp_path / "données/a.nii",), (tmp_path / "s.nii",), frame=(19,)),
+    )
+    assert (second.name, second.inputs.strokes, second.inputs.frame, second.problem) == (
+        "007",
+        (tmp_path / "s.nii",),
+        (),
+        "",
+    )
 
 
 def test_a_code_page_is_not_guessed(tmp_path):

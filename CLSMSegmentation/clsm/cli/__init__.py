@@ -12,6 +12,8 @@ from . import terminal
 from .arguments import build_parser
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_MODULES = {"cine": "segment", "compare": "measure"}
+"""The commands that share another's module."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with terminal.interruptible():
             # Only now, so that --help and a mistyped flag answer at once.
-            status = importlib.import_module(f".{arguments.command}", __name__).run(arguments)
+            module = importlib.import_module(f".{_MODULES.get(arguments.command, arguments.command)}", __name__)
+            status = module.run(arguments)
             sys.stdout.flush()
             return status
     except InputError as error:

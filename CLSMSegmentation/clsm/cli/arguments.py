@@ -24,6 +24,18 @@ AXES = ("k", "j", "i", "0", "1", "2", "axial", "coronal", "sagittal")
 _IMAGE_FORMATS = "NRRD, NIfTI, MetaImage or a DICOM folder"
 _STROKE = "STROKE is a segment's name or a label value."
 _REPEATED: dict[str, Any] = {"action": "append", "default": [], "metavar": "STROKE"}
+_FILES: dict[str, Any] = _REPEATED | {"type": Path, "metavar": "FILE"}
+_FRAMES: dict[str, Any] = _REPEATED | {"type": int, "metavar": "N"}
+_SHEET = "also write a sheet with the outlines, the measures and the flags"
+_LABELS = "a volume or a cine, or end-diastole and end-systole as two files"
+_REFERENCE_LV = "1, if the reference numbers the left ventricle 1 and the right one 3"
+_DEFAULTS: dict[str, Any] = (
+    {"mode": "auto", "method": "level-set", "papillary": "blood", "heart_size": 1.0}
+    | dict.fromkeys(("find", "slices_are_frames"), False)
+    | dict.fromkeys(("initial", "axis", "pixel_size", "measures", "heart_rate", "height", "weight"))
+    | {name: [] for name in ("inside", "outside", "rv", "myocardium", "lv", "reference_lv")}
+)
+"""What a command assumes if it lacks the flag."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -37,7 +49,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, usage: str, summary: str) -> argparse.ArgumentParser:
         usage = f"clsm {name} {usage}"
-        return commands.add_parser(name, usage=usage, help=summary, description=summary, allow_abbrev=False)
+        added = commands.add_parser(name, usage=usage, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(**_DEFAULTS)
+        return added
 
     demo = command("demo", "[-o FOLDER]", "Segment a generated heart, and write the files and a picture.")
     demo.add_argument(
@@ -45,12 +59,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     segment = command(
-        "segment", "IMAGE STROKES -o OUT [flags]", "Segment an image from its strokes, and print the volumes."
+        "segment", "IMAGE [STROKES] -o OUT [flags]", "Segment an image from its strokes, or find a heart without any."
     )
     segment.add_argument("image", type=Path, metavar="IMAGE", help=f"{_IMAGE_FORMATS}; PNG or TIFF in 2D")
-    segment.add_argument(
-        "strokes", type=Path, metavar="STROKES", help="a label map, a .seg.nrrd, a DICOM SEG or a coloured picture"
-    )
+    _add_strokes(segment, None, "a label map, a .seg.nrrd, a DICOM SEG or a coloured picture; --heart needs none")
     _add_one_frame(segment)
     _add_shared(segment, single_frames=True, cines=False)
 
@@ -65,18 +77,35 @@ def build_parser() -> argparse.ArgumentParser:
 
     cine = command(
         "cine",
-        "CINE STROKES... --frame N -o OUT [flags]",
-        "Follow a heart or another object through a cine, and measure the ejection fraction.",
+        "CINE [STROKES...] -o OUT [flags]",
+        "Find a heart in a cine, or follow it or another object from strokes, and measure the ejection fraction.",
     )
     cine.add_argument("image", type=Path, metavar="CINE", help=_IMAGE_FORMATS)
-    cine.add_argument("strokes", type=Path, nargs="+", metavar="STROKES", help="a file for each painted frame")
+    _add_strokes(cine, "+", "a file for each painted frame; a heart needs none")
     _add_output(
         cine, "OUT", "the labels (.seq.nrrd, .nii.gz, .nii, .mha or .dcm) with the measures beside them, or a folder"
     )
     cine.add_argument(
-        "--frame", type=int, action="append", metavar="N", help="the frame of each STROKES in turn, counted from 0"
+        "--picture", type=Path, nargs="?", const=True, metavar="PNG", help=_SHEET + " (default: beside OUT)"
     )
+    cine.add_argument("--frame", **_FRAMES, help="the frame of each STROKES in turn, counted from 0")
+    cine.add_argument("--start", **_FILES, help="labels of a heart that stay as they are, and guide the other frames")
+    cine.add_argument("--start-frame", **_FRAMES, help="the frame of each --start; without STROKES, --frame will do")
+    cine.add_argument("--end-systole", **_FILES, help="the second frame's image, where CINE is end-diastole alone")
     _add_shared(cine, single_frames=False, cines=True)
+
+    measure = command("measure", "LABELS... [-o OUT] [flags]", "Measure and check anyone's labels.")
+    measure.add_argument("labels", type=Path, nargs="+", metavar="LABELS", help=_LABELS)
+    _add_measuring(measure)
+
+    compare = command(
+        "compare", "LABELS REFERENCE... [-o OUT] [flags]", "Compare labels and their measures with others."
+    )
+    compare.add_argument("labels", type=Path, metavar="LABELS", help="a volume or a cine")
+    compare.add_argument("reference", type=Path, nargs="+", metavar="REFERENCE", help=_LABELS)
+    compare.add_argument("--reference-frame", **_FRAMES, help="the frame of LABELS that each REFERENCE is on")
+    compare.add_argument("--reference-lv", **_REPEATED, help=_REFERENCE_LV)
+    _add_measuring(compare)
 
     batch = command(
         "batch",
@@ -87,9 +116,11 @@ def build_parser() -> argparse.ArgumentParser:
         "cases",
         type=Path,
         metavar="CASES",
-        help="a CSV file with the columns image and strokes, and optionally name, frame, inside, outside and series",
+        help="a CSV file with the column image or labels, and optionally name, strokes, frame, start, reference, "
+        "height, weight, heart_rate and more",
     )
     _add_output(batch, "FOLDER", "where the labels and measures.csv go")
+    batch.add_argument("--picture", action="store_true", help=_SHEET + " for each case")
     batch.add_argument(
         "--format",
         choices=("nii.gz", "nii", "seg.nrrd", "nrrd", "mha"),
@@ -101,8 +132,47 @@ def build_parser() -> argparse.ArgumentParser:
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     batch.add_argument("--encoding", metavar="NAME", help="of a CASES file that is not Unicode, such as cp1252")
     batch.add_argument("--redo", action="store_true", help="run finished cases again too")
+    batch.add_argument("--reference-lv", **_REPEATED, help=_REFERENCE_LV)
     _add_shared(batch, single_frames=True, cines=True)
     return parser
+
+
+def _add_strokes(parser: argparse.ArgumentParser, count: Any, text: str) -> None:
+    """With nargs="?" or "*", argparse would refuse strokes that come after a flag."""
+    parser.add_argument("strokes", type=Path, nargs=count, metavar="STROKES", help=text).required = False
+
+
+def _add_measuring(parser: argparse.ArgumentParser) -> None:
+    text = "a .json file for the measures, or a folder, which also gets the tables and the sheet"
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=text)
+    parser.add_argument("--picture", type=Path, metavar="PNG", help=_SHEET)
+    parser.add_argument(
+        "--image", **_FILES, help="for the sheet, the timing and the patient's size; repeat it for each frame"
+    )
+    parser.add_argument("--frame", **_FRAMES, help="the frame of the image that each LABELS is on, counted from 0")
+    roles = parser.add_argument_group("what the labels mean", _STROKE)
+    _add_heart(
+        roles, "labels 1 to 3 are the right ventricle, myocardium and left ventricle (default: if there are no others)"
+    )
+    _add_anatomy(parser)
+    _add_files(parser, pictures=True, cines=True)
+
+
+def _add_heart(roles: argparse._ArgumentGroup, text: str) -> None:
+    roles.add_argument("--heart", action=argparse.BooleanOptionalAction, default=None, help=text)
+    for flag, name in (("--rv", "right ventricle"), ("--myocardium", "myocardium"), ("--lv", "left ventricle")):
+        example = ". Where 1 is the left ventricle and 3 the right, --lv 1 is enough" * (flag == "--lv")
+        roles.add_argument(flag, **_REPEATED, help=f"marks the {name}; implies --heart" + example)
+
+
+def _add_anatomy(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the scan and the patient", "These overrule what the files say.")
+    group.add_argument("--axis", choices=AXES, help="the axis across the slices (default: the coarse or painted one)")
+    text = "the heart's width relative to an adult's, such as 0.1 for a mouse"
+    group.add_argument("--heart-size", type=positive, metavar="X", help=text)
+    group.add_argument("--heart-rate", type=positive, metavar="BPM", help="in beats a minute; the frames make one beat")
+    group.add_argument("--height", type=height_m, metavar="M", help="in m, or in cm")
+    group.add_argument("--weight", type=positive, metavar="KG", help="in kg")
 
 
 def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
@@ -112,8 +182,8 @@ def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> Non
 def _add_one_frame(parser: argparse.ArgumentParser) -> None:
     formats = ".seg.nrrd, .nrrd, .nii.gz, .nii, .mha, .png, .tif, or .dcm for a DICOM SEG, which names the patient"
     _add_output(parser, "OUT", f"the labels, on the image's grid: {formats}")
-    parser.add_argument("--picture", type=Path, metavar="PNG", help="also write the borders over the image")
-    parser.add_argument("--measures", type=Path, metavar="JSON", help="also write the volumes and the warnings")
+    parser.add_argument("--picture", type=Path, metavar="PNG", help=_SHEET)
+    parser.add_argument("--measures", type=Path, metavar="JSON", help="also write the measures and the flags")
     parser.add_argument("--frame", type=int, metavar="N", help="the frame of a cine, counted from 0")
 
 
@@ -141,13 +211,10 @@ def _add_corrections(parser: argparse.ArgumentParser) -> None:
         help="keep this segment of the start as it is; it may overlap others",
     )
     _add_files(parser, pictures=True, cines=False)
-    parser.set_defaults(rv=[], myocardium=[], lv=[])
     _add_fields(parser.add_argument_group("level-set parameters"), Parameters)
 
 
 def _add_files(parser: argparse.ArgumentParser, *, pictures: bool, cines: bool) -> None:
-    parser.set_defaults(initial=None, mode="auto", method="level-set", axis=None, papillary="blood", heart_size=1.0)
-    parser.set_defaults(slices_are_frames=False, pixel_size=None)
     files = parser.add_argument_group("ambiguous files")
     files.add_argument(
         "--series", type=series_numbers, action="extend", default=[], metavar="N", help="DICOM series: 5, 5-14 or 5,7"
@@ -155,7 +222,7 @@ def _add_files(parser: argparse.ArgumentParser, *, pictures: bool, cines: bool) 
     files.add_argument("--nifti-form", choices=("sform", "qform"), help="the one to trust where they disagree")
     files.add_argument(
         "--spacing",
-        type=_length,
+        type=positive,
         nargs=3,
         metavar=("I", "J", "K"),
         help="the true voxel size in mm, if the header is wrong",
@@ -166,7 +233,7 @@ def _add_files(parser: argparse.ArgumentParser, *, pictures: bool, cines: bool) 
     if cines:
         files.add_argument("--slices-are-frames", action="store_true", help="the third axis of a 3D file is time")
     if pictures:
-        files.add_argument("--pixel-size", type=_length, metavar="MM", help="of a PNG or TIFF image")
+        files.add_argument("--pixel-size", type=positive, metavar="MM", help="of a PNG or TIFF image")
 
 
 def _add_shared(parser: argparse.ArgumentParser, *, single_frames: bool, cines: bool) -> None:
@@ -177,32 +244,26 @@ def _add_shared(parser: argparse.ArgumentParser, *, single_frames: bool, cines: 
         help="lies inside the object; several make one object. Without it, each stroke is an object of its own",
     )
     roles.add_argument("--outside", **_REPEATED, help="lies outside; with --inside alone, every other stroke does")
-    roles.add_argument(
-        "--heart",
-        action=argparse.BooleanOptionalAction,
-        default=None,
-        help="a label map holds 1 right ventricle, 2 myocardium, 3 left ventricle and 4 outside"
+    _add_heart(
+        roles,
+        "a label map holds 1 right ventricle, 2 myocardium, 3 left ventricle and 4 outside"
         + ", as is assumed for a cine" * cines
         + ". Segments named LV, Myocardium and RV need no flag",
     )
-    for flag, name in (("--rv", "right ventricle"), ("--myocardium", "myocardium"), ("--lv", "left ventricle")):
-        example = ". Where 1 is the left ventricle and 3 the right, --lv 1 is enough" * (flag == "--lv")
-        roles.add_argument(flag, **_REPEATED, help=f"marks the {name}; implies --heart" + example)
 
     run = parser.add_argument_group("how to run")
-    run.add_argument("--axis", choices=AXES, help="the axis across the slices (default: the coarse or painted one)")
+    run.add_argument(
+        "--find",
+        action="store_true",
+        help="find the whole heart with the network, as without strokes; its weights are for non-commercial use only",
+    )
     run.add_argument(
         "--papillary",
         choices=("blood", "mass"),
         default="blood",
         help="what a heart's papillary muscles and trabeculae count as (default: blood)",
     )
-    run.add_argument(
-        "--heart-size",
-        type=_length,
-        metavar="X",
-        help="the heart's width relative to an adult's, such as 0.1 for a mouse",
-    )
+    _add_anatomy(parser)
     _add_files(parser, pictures=single_frames, cines=cines)
     _add_fields(parser.add_argument_group("level-set parameters"), Parameters)
     if single_frames:
@@ -256,11 +317,19 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _length(text: str) -> float:
+def positive(text: str) -> float:
     try:
-        length = float(text)
+        number = float(text)
     except ValueError:
-        length = math.nan
-    if not 0 < length < math.inf:
+        number = math.nan
+    if not 0 < number < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 1.25")
-    return length
+    return number
+
+
+def height_m(text: str) -> float:
+    """Nobody is 3 m tall, so a larger number is in cm."""
+    height = positive(text)
+    if height > 300:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a height in m or cm, such as 1.75")
+    return height / 100 if height > 3 else height

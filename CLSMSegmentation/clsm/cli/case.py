@@ -1,11 +1,14 @@
-"""One image with its strokes: from the flags to a plan, and from the solution to labels."""
+"""One image with its strokes: from the flags to a plan, and from the solution to its report."""
 
 from __future__ import annotations
 
+import argparse
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+
+import numpy as np
 
 from ..files.alignment import align
 from ..files.placement import place_strokes
@@ -15,17 +18,45 @@ from ..parameters import Parameters
 from ..solver.errors import InputError
 from ..strokes import Plan, Role, Solution, Stroke, make_plan, solve
 from ..strokes.roles import matching
-from . import terminal
-from .choices import with_roles
+from ..structures import HEART
+from . import report, terminal
+from .choices import Choices, with_roles
 from .inputs import cine_notes, one_frame, read_inputs
+from .labels import numbered_alike, on_frames, read_series, with_later_frames
 from .settings import Settings
 
-_NO_CONVENTION = "Papillary muscles and trabeculae follow the image's edges."
-_FLAG_ADVICE = {
-    "heart's size": " The flags for these are --spacing and --heart-size.",
-    "may be swapped": " If so, say which stroke is the left ventricle, as in --lv 1.",
-}
-"""What the command line adds to a warning of the engine that has these words."""
+_BY_EDGES = "Papillary muscles and trabeculae follow the image's edges."
+_BY_START = "Papillary muscles and trabeculae count as in the start."
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A case's files, and the frames that they are on. Each field is a flag, and a column of a case list.
+
+    Attributes:
+        image: One file, or end-diastole and end-systole.
+        frame: Those of the strokes. Without strokes, those of the start or of the labels.
+    """
+
+    image: tuple[Path, ...] = ()
+    strokes: tuple[Path, ...] = ()
+    start: tuple[Path, ...] = ()
+    labels: tuple[Path, ...] = ()
+    reference: tuple[Path, ...] = ()
+    frame: tuple[int, ...] = ()
+    start_frame: tuple[int, ...] = ()
+    reference_frame: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, arguments: argparse.Namespace) -> Inputs:
+        given = {each.name: value for each in fields(cls) if (value := getattr(arguments, each.name, None)) is not None}
+        inputs = cls(**{name: tuple(value) if isinstance(value, list) else (value,) for name, value in given.items()})
+        return replace(inputs, image=(*inputs.image, *getattr(arguments, "end_systole", ())))
+
+    @property
+    def paths(self) -> dict[Path, str]:
+        """Each file with the field that names it."""
+        return {path: name for name, values in vars(self).items() for path in values if isinstance(path, Path)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,73 +66,98 @@ class Case:
     image: Volume
     plan: Plan
     settings: Settings
-
-    @property
-    def is_cine(self) -> bool:
-        return len(self.image.voxels) > 1
-
-    @property
-    def convention(self) -> str:
-        """What a heart's volumes include. Graph cuts and the edge model know no anatomy."""
-        parameters = self.settings.parameters
-        has_anatomy = isinstance(parameters, Parameters) and parameters.model != "edge"
-        return "" if not self.plan.heart else self.settings.priors.convention if has_anatomy else _NO_CONVENTION
+    start: Volume | None = None
 
     def solve(self, progress: Callable[[float], None] | None = None) -> Solution:
         """Its warnings start with the notes on how the files were read."""
-        grid, voxels = self.image.grid, self.image.voxels if self.is_cine else self.image.voxels[0]
+        grid, voxels = self.image.grid, self.image.voxels if len(self.image.voxels) > 1 else self.image.voxels[0]
         options, cancel = self.settings.options(grid), terminal.interrupted.is_set
         found = solve(voxels, self.plan, grid.spacing, options, progress=progress, cancel=cancel)
-        return replace(found, warnings=(*self.image.notes, *map(_with_flag, found.warnings)))
+        return replace(found, warnings=(*self.image.notes, *found.warnings))
 
     def labels(self, solution: Solution) -> Volume:
+        """Their remark states only a convention that was applied. Graph cuts and the edge model know no anatomy."""
+        stated, parameters = report.stated_in(self.start.remark if self.start else ""), self.settings.parameters
+        convention = stated.get("convention", _BY_START) if self.start else self.settings.priors.convention
+        if not isinstance(parameters, Parameters) or parameters.model == "edge":
+            convention = _BY_EDGES
+        remark = report.remark(convention, solution.credit or stated.get("credit", "")) if self.plan.heart else ""
         segments = tuple(Segment(structure, label) for label, structure in self.plan.objects.items())
         voxels = solution.labels.reshape(self.image.voxels.shape)
-        return replace(self.image, voxels=voxels, segments=segments, remark=self.convention)
+        return replace(self.image, voxels=voxels, segments=segments, remark=remark)
+
+    def report(self, solution: Solution) -> report.Report:
+        labels = self.labels(solution)
+        return report.Report(
+            report.record_of(labels, self.settings, solution, self.plan), labels, self.image, self.plan
+        )
 
 
-def load_case(
-    image_path: Path, strokes_paths: list[Path], frames: list[int], settings: Settings, *, cine: bool | None
-) -> Case:
-    """`frames` holds each strokes file's frame. With `cine=None`, several frames make a cine."""
-    inputs = read_inputs(image_path, strokes_paths, frames, settings.reading, bool(cine) or any(frames))
-    image, count = inputs.image, len(inputs.image.voxels)
-    if cine and count == 1:
+def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
+    """With `cine=None`, several frames make a cine."""
+    path, frames = inputs.image[0], inputs.frame if inputs.strokes or not inputs.start else ()
+    find = settings.find or not (inputs.strokes or inputs.start)
+    choices = settings.choices
+    if cine is False and not (inputs.strokes or settings.find or choices.heart):
+        raise InputError("There are no strokes. Give a file of them, or add --heart to find a heart without any.")
+    if find or inputs.start:
+        if choices.heart is False or choices.inside:
+            raise InputError("Only a heart can be found, or followed from a start. Give strokes for other objects.")
+        choices = replace(choices, heart=True)
+    files = read_inputs(path, inputs.strokes, frames, settings.reading, bool(cine or any(frames) or inputs.start))
+    image = with_later_frames(files.image, inputs.image[1:], settings)
+    count = len(image.voxels)
+    if (cine or inputs.start) and count == 1:
         raise InputError(
-            f"{image_path} has one frame only. Use 'clsm segment', or --slices-are-frames if its slices are time."
+            f"{path} has one frame only. Use 'clsm {'refine' if inputs.start else 'segment'}', or --slices-are-frames "
+            "if its slices are time."
         )
     cine = count > 1 if cine is None else cine
-    referred = {segment.frame for segment in inputs.files[0].segments}
+    referred = {segment.frame for file in files.files[:1] for segment in file.segments}
     if count > 1 and not cine and not frames and (len(referred) != 1 or None in referred):
-        raise InputError(f"{image_path} is a cine of {count} frames. Pick one with --frame, or use 'clsm cine'.")
-    strokes = inputs.strokes(inputs.files, frames)
+        raise InputError(f"{path} is a cine of {count} frames. Pick one with --frame, or use 'clsm cine'.")
+    if cine and frames and not inputs.strokes:
+        raise InputError("A frame is given, but no strokes and no start that it could belong to. Leave it out.")
+    strokes = replace(files, image=image).strokes(files.files, frames)
     if not cine:
-        image = one_frame(image, next((stroke.frame for stroke in strokes), 0))
+        image = one_frame(image, next((stroke.frame for stroke in strokes), frames[0] if frames else 0))
         strokes = {replace(stroke, frame=0): place for stroke, place in strokes.items()}
     elif settings.mode != "auto":
         raise InputError("A cine is tracked in the mode that suits its slices. Leave out --mode.")
     else:
         image = replace(image, notes=(*image.notes, *cine_notes(image.voxels)))
 
-    choices = settings.choices
     contour: list[Stroke] = []
     if settings.initial is not None and os.path.exists(settings.initial) and not matching([*strokes], settings.initial):
         image, contour = _initial_contour(Path(settings.initial), image, settings)
     elif settings.initial is not None:
         choices = replace(choices, initial=(settings.initial,))
-    placed = with_roles(strokes, choices, prefer_heart=cine)
+    placed = with_roles(strokes, choices, prefer_heart=cine) if inputs.strokes else []
     if contour:
         placed = [replace(each, role=Role.UNUSED) if each.role is Role.INITIAL else each for each in placed] + contour
+    start, masks = None, {}
+    if inputs.start:
+        start, masks = _start(inputs, settings, image)
+        image = replace(image, notes=(*image.notes, *start.notes), sources=start.sources)
     try:
-        plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart)
+        more = ({"find": True} if find else {}) | ({"masks": masks} if masks else {})
+        plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, **more)
     except InputError as error:
         hint = " Use --lv, --myocardium, --rv and --outside to say what the strokes mark."
-        raise InputError(f"{error}{hint * ('marks in the heart' in str(error))}") from None
-    return Case(replace(image, notes=(*image.notes, *_doubts(image, plan, settings))), plan, settings)
+        raise InputError(f"{error}{hint * bool(choices.asks_for_heart and placed)}") from None
+    return Case(replace(image, notes=(*image.notes, *_doubts(image, plan, settings))), plan, settings, start)
 
 
-def _with_flag(warning: str) -> str:
-    return warning + "".join(advice for words, advice in _FLAG_ADVICE.items() if words in warning)
+def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, dict[int, np.ndarray]]:
+    """The start as it was read, and its labelled frames with the heart's own values."""
+    choices = Choices(heart=True) if inputs.strokes else replace(settings.choices, heart=True)
+    start, _ = read_series(inputs.start, replace(settings, choices=choices), replace(image, notes=()), "start")
+    if others := [each.structure.name for each in start.segments if each.structure not in HEART.values()]:
+        raise InputError(f"{others[0]!r} in the start is no part of a heart. Remove it, or name it with --lv or --rv.")
+    heart = replace(start, segments=tuple(Segment(part, label) for label, part in HEART.items()))
+    frames = inputs.start_frame or (() if inputs.strokes else inputs.frame)
+    voxels = on_frames(numbered_alike(heart, start)[1], frames, len(image.voxels), "start", "--start-frame")
+    return start, {frame: mask for frame, mask in enumerate(voxels) if mask.any()}
 
 
 def _initial_contour(path: Path, image: Volume, settings: Settings) -> tuple[Volume, list[Stroke]]:

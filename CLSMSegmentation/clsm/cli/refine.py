@@ -12,6 +12,7 @@ import numpy as np
 
 from ..files.volume import Segment, Volume
 from ..files.writing import check_format, check_outputs, encode_files, ending_of, holds_frames, paths_of, write_files
+from ..measures import as_text
 from ..solver.errors import InputError
 from ..strokes import HEART_LABELS, Plan, Role, Solution, Stroke, plan_refinement, role_from_name, solve
 from ..strokes.refinement import heart_label
@@ -19,7 +20,6 @@ from ..structures import HEART, OUTSIDE
 from . import report, terminal
 from .choices import with_roles
 from .inputs import one_frame, read_inputs
-from .segment import overlay, side_outputs
 from .settings import Settings
 from .start import Start, load_start
 
@@ -27,7 +27,8 @@ _CONVENTION_OF_START = "Papillary muscles count as they did before the correctio
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings, ending, beside = Settings.of(arguments), ending_of(arguments.output), side_outputs(arguments)
+    settings, ending = Settings.of(arguments), ending_of(arguments.output)
+    beside = report.side_outputs(arguments.picture, arguments.measures)
     inputs = read_inputs(
         arguments.image, [arguments.strokes], [], settings.reading, bool(arguments.frame), arguments.start
     )
@@ -66,19 +67,14 @@ def run(arguments: argparse.Namespace) -> int:
 
     solution = terminal.watch(functools.partial(_correct, image, start, plan, settings))
     labels = replace(image, voxels=solution.labels, segments=_segments(plan, start, is_heart), remark=remark)
-    record = report.measure(labels, solution, settings, plan.frames, wall=_wall(labels))
+    record = report.record_of(labels, settings, solution, plan, is_corrected=True)
     record["changed_voxels"] = int(np.count_nonzero(solution.labels != start.labels))
+    found = report.Report(record, labels, image, plan)
     contents = encode_files(_with_left(labels, start), arguments.output, named=bool(start_file.segments))
-    if arguments.picture is not None:
-        shown = min(plan.frames, default=0)
-        contents[arguments.picture] = overlay(
-            one_frame(image, shown), one_frame(labels, shown), plan.label_map(shown), 0
-        )
-    if arguments.measures is not None:
-        contents[arguments.measures] = report.as_json(record)
+    contents |= found.files(beside)
     write_files(contents)
     changes = report.changes(replace(labels, voxels=start.labels), labels, settings)
-    terminal.say("\n".join([changes, *[report.as_text(record)] * ("frames" in record), report.written(contents)]))
+    found.say(contents, "\n".join([changes, *[as_text(record)] * ("frames" in record)]))
     return 0
 
 
@@ -147,10 +143,6 @@ def _segments(plan: Plan, start: Start, is_heart: bool) -> tuple[Segment, ...]:
         Segment(structure, label, identifier=known[label].identifier if label in known else "")
         for label, structure in structures.items()
     )
-
-
-def _wall(labels: Volume) -> int | None:
-    return next((s.value for s in labels.segments if role_from_name(s.structure.name) is Role.MYOCARDIUM), None)
 
 
 def _with_left(labels: Volume, start: Start) -> Volume:

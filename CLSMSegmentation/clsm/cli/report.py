@@ -1,129 +1,167 @@
-"""A result's measures: as the record that is stored in JSON, as text, and as the files beside a cine's labels."""
+"""From labels that were read or found to their record, and from that to the files and the lines that report it."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..files.tables import encode_table
 from ..files.volume import Volume
-from ..files.writing import DICOM_ENDINGS, encode_files, ending_of
-from ..measures import Cycle, myocardial_mass_g, volume_curves
-from ..strokes import Role, Solution, role_from_name
-from ..structures import MYOCARDIUM
-from .case import Case
+from ..files.writing import DICOM_ENDINGS
+from ..measures import Scan, measure, pictures, tables
+from ..measures.record import Record
+from ..solver.errors import InputError
+from ..strokes import HEART_LABELS, Plan, Solution, role_from_name
+from . import terminal
 from .settings import Settings
 
-FORMAT, VERSION = "clsm-measures", 1
+SHEET, RECORD = "sheet.png", "measures.json"
 
-Record = dict[str, Any]
-
-_WORDING = {
-    "volume_ml": ("{:>8} mL", 2),
-    "area_mm2": ("{:>8} mm²", 1),
-    "area_pixels": ("{:>8} pixels", 0),
-    "end_diastolic_volume_ml": (" EDV {} mL", 1),
-    "end_diastolic_frame": ("(frame {})", 0),
-    "end_systolic_volume_ml": (" ESV {} mL", 1),
-    "end_systolic_frame": ("(frame {})", 0),
-    "stroke_volume_ml": (" SV {} mL", 1),
-    "ejection_fraction_percent": (" EF {}%", 1),
-    "mass_g": (" mass {} g", 1),
+_ADVICE = {
+    "size": " The flags for these are --spacing and --heart-size.",
+    "swapped": " If so, say which is which with --lv, --myocardium and --rv, as in --lv 1.",
 }
-"""How each measure is printed, and with how many decimals at the least."""
-MEASURES = tuple(_WORDING)
-"""The keys that a structure's record may have besides its label, its name and its curve."""
+"""What the command line adds to a flag with this code."""
+
+_BRIEF_CREDIT = "CC BY-NC-SA 4.0 (ACDC)"
+_BRIEF = 80
+"""How much of a remark a NIfTI header holds. A DICOM SEG holds 64 characters."""
 
 
-def of_case(case: Case, solution: Solution) -> Record:
-    wall = MYOCARDIUM if case.plan.heart else None
-    return measure(case.labels(solution), solution, case.settings, case.plan.frames, wall=wall)
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A record, and what its sheet shows."""
+
+    record: Record
+    labels: Volume
+    image: Volume | None = None
+    plan: Plan | None = None
+
+    def files(self, kinds: Mapping[Path, str], title: str = "") -> dict[Path, bytes]:
+        """The content of each of `companions` or `side_outputs`."""
+        record = self.record
+        makers = {
+            "volumes.csv": lambda: encode_table(tables.frame_rows(record)),
+            "volumes.png": lambda: pictures.curves(record),
+            "measures.csv": lambda: encode_table(tables.structure_rows(record)),
+            SHEET: lambda: self._sheet(title),
+            RECORD: lambda: (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="replace"),
+        }
+        return {path: makers[kind]() for path, kind in kinds.items()}
+
+    def _sheet(self, title: str) -> bytes:
+        strokes = {frame: self.plan.label_map(frame) for frame in self.plan.frames} if self.plan else {}
+        image = None if self.image is None else self.image.voxels
+        return pictures.sheet(self.record, self.labels.voxels, self.labels.grid.spacing, image, strokes, title)
+
+    def say(self, paths: Collection[Path], text: str | None = None) -> None:
+        """Print the warnings, the measures unless there is another `text`, and what was written."""
+        for warning in self.record["warnings"]:
+            terminal.warn(warning)
+        terminal.say(tables.as_text(self.record) if text is None else text)
+        dicom = [path for path in paths if path.name.lower().endswith(DICOM_ENDINGS)]
+        names = [f"{dicom[0]} to {dicom[-1].name}"] if len(dicom) > 1 else list(map(str, dicom))
+        if paths:
+            terminal.say(f"Wrote {', '.join(names + [str(path) for path in paths if path not in dicom])}")
+        if dicom:
+            terminal.say("A DICOM SEG carries the patient's identity from the images, unlike the other outputs.")
 
 
-def measure(labels: Volume, solution: Solution, settings: Settings, painted: list[int], *, wall: int | None) -> Record:
-    """`wall` is the myocardium's label. Nothing in the record names a file or a patient."""
-    frames, curves = len(labels.voxels), volume_curves(labels.voxels, labels.grid.spacing)
-    left = (s.value for s in labels.segments if role_from_name(s.structure.name) is Role.LEFT_VENTRICLE)
-    cavity = curves.get(next(left, None) or 0)
-    structures = []
-    for segment in labels.segments:
-        curve = curves.get(segment.value or 0, np.zeros(frames))
-        entry: Record = {"label": segment.value, "name": segment.structure.name}
-        if frames == 1:
-            entry |= _size(labels, settings, float(curve[0]))
-        elif segment.value != wall and curve.any():
-            entry |= _cycle(Cycle.of(curve))
-        if segment.value == wall and (frames > 1 or "volume_ml" in entry):
-            entry["mass_g"] = myocardial_mass_g(float(curve.mean() if cavity is None else curve[cavity.argmax()]))
-        entry = {key: _rounded(value) if isinstance(value, float) else value for key, value in entry.items()}
-        structures.append(entry if frames == 1 else {**entry, "volumes_ml": [*map(_rounded, curve.tolist())]})
-    record = {"format": FORMAT, "version": VERSION, "clsm": __version__, "converged": solution.converged}
-    if frames == 1:
-        record |= {"axis": "kji"[solution.axis], "least_sure_slices": list(solution.least_sure_slices)}
-    else:
-        record |= {"frames": frames, "key_frames": painted}
-    record |= {"convention": labels.remark} if labels.remark else {}
-    return {**record, "structures": structures, "warnings": list(solution.warnings)}
+def companions(folder: Path, prefix: str, *, cine: bool, table: bool = False, sheet: bool = False) -> dict[Path, str]:
+    """The files of a report, with their kinds. The record is last, so it exists only once the others do."""
+    kinds = ["volumes.csv", "volumes.png"] * cine + ["measures.csv"] * (cine or table) + [SHEET] * sheet + [RECORD]
+    return {folder / f"{prefix}{kind}": kind for kind in kinds}
 
 
-def _decimals(value: float, least: int, digits: int) -> int:
-    """A small value gets as many as it takes to show some digits, and 0 gets none."""
-    return max(least, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+def side_outputs(picture: Path | None, record: Path | None = None) -> dict[Path, str]:
+    """The files that the user names one by one, with their kinds."""
+    named = [(path, kind) for path, kind in ((picture, SHEET), (record, RECORD)) if path is not None]
+    for path, kind in named:
+        if path.suffix.lower() != Path(kind).suffix:
+            raise InputError(f"{path} would be written as {Path(kind).suffix}. Give it that ending.")
+    return dict(named)
 
 
-def _rounded(value: float) -> float:
-    return round(value, _decimals(value, 4, 5))
+def record_of(
+    labels: Volume,
+    settings: Settings,
+    solution: Solution | None = None,
+    plan: Plan | None = None,
+    reference: np.ndarray | None = None,
+    *,
+    is_corrected: bool = False,
+) -> Record:
+    """The segments' names say which are the parts of a heart, unless the user or the plan says that there is none."""
+    names = {segment.value or 0: segment.structure.name for segment in labels.segments}
+    roles = {role_from_name(name): value for value, name in reversed(names.items())}
+    is_objects = plan is not None and not plan.heart and not is_corrected
+    parts = {part: roles[role] for role, part in HEART_LABELS.items() if role in roles}
+    parts = {} if is_objects or settings.choices.heart is False else parts
+    axis = solution.axis if solution and solution.least_sure_slices else settings.options(labels.grid).axis
+    flags = solution.flags if solution else ()
+    scan = _scan(labels, settings, axis)
+    record = measure(labels.voxels, scan, names, parts, flags=flags, reference=reference, every_frame=is_objects)
 
-
-def _printed(key: str, value: float) -> str:
-    form, least = _WORDING[key]
-    return form.format(f"{value:.{_decimals(value, least, 3) if least else 0}f}")
-
-
-def _size(labels: Volume, settings: Settings, volume_ml: float) -> Record:
-    """A picture has no thickness, and no pixel size unless the user gave one."""
-    if labels.grid.placed or labels.grid.voxel_size:
-        return {"volume_ml": volume_ml}
-    area = volume_ml * 1000
-    return {"area_pixels": round(area)} if settings.reading.pixel_size is None else {"area_mm2": area}
-
-
-def _cycle(cycle: Cycle) -> Record:
-    return {
-        "end_diastolic_volume_ml": cycle.end_diastolic_ml,
-        "end_diastolic_frame": cycle.end_diastolic_frame,
-        "end_systolic_volume_ml": cycle.end_systolic_ml,
-        "end_systolic_frame": cycle.end_systolic_frame,
-        "stroke_volume_ml": cycle.stroke_volume_ml,
-        "ejection_fraction_percent": 100 * cycle.ejection_fraction,
-    }
-
-
-def as_text(record: Record) -> str:
-    width = max((len(entry["name"]) for entry in record["structures"]), default=0)
-    lines = []
-    for entry in record["structures"]:
-        values = " ".join(_printed(key, entry[key]) for key in MEASURES if key in entry)
-        lines.append(f"{entry['label']:>2} {entry['name']:<{width}} {values or ' empty'}")
-    if "convention" in record:
-        lines.append(record["convention"])
-    if slices := record.get("least_sure_slices"):
-        lines.append(
-            f"Least sure slices along {record['axis']}, counted from 0: {', '.join(map(str, slices[:3]))}. "
-            "Look at these first."
+    messages = {flag.message for flag in flags}
+    notes = [text for text in (solution.warnings if solution else labels.notes) if text not in messages]
+    for flag in record["flags"]:
+        flag["message"] += _ADVICE.get(flag["code"], "")
+    notes += [
+        f"The reference: {flag['message']}" for flag in record.get("reference_flags", ()) if flag["code"] in _ADVICE
+    ]
+    if solution and plan:
+        record["converged"] = solution.converged
+        record |= (
+            {"key_frames": plan.frames} if "frames" in record else {"least_sure_slices": [*solution.least_sure_slices]}
         )
-    return "\n".join(lines)
+    return record | stated_in(labels.remark) | {"warnings": [*notes, *(flag["message"] for flag in record["flags"])]}
+
+
+def _scan(labels: Volume, settings: Settings, axis: int | None) -> Scan:
+    """The user's values overrule the file's. A picture has no thickness, and no pixel size unless the user gave one."""
+    grid, area = labels.grid, "area_pixels" if settings.reading.pixel_size is None else "area_mm2"
+    return Scan(
+        grid.spacing,
+        axis,
+        grid.matrix[:3, 2::-1].T if grid.placed else None,
+        () if settings.heart_rate else labels.times_ms,
+        settings.heart_rate or labels.heart_rate,
+        settings.height_m or labels.height_m,
+        settings.weight_kg or labels.weight_kg,
+        settings.priors.size,
+        "volume_ml" if grid.placed or grid.voxel_size else area,
+    )
+
+
+def remark(convention: str, credit: str) -> str:
+    """For a label file's header. A credit comes after a brief form of both, which is all that some formats keep."""
+    if not credit:
+        return convention
+    brief = re.split("[,.]", convention.replace(" and trabeculae", ""))[0]
+    return f"{f'{brief}. {_BRIEF_CREDIT}':<{_BRIEF}}{credit}"
+
+
+def stated_in(header: str) -> Record:
+    """The convention and the credit in a `remark`. Other programs write other things there, even a patient's name."""
+    if not header.startswith("Papillary muscles"):
+        return {}
+    brief, has_credit, credit = header.partition(f". {_BRIEF_CREDIT}")
+    if not has_credit:
+        return {"convention": header}
+    convention = brief.replace("muscles", "muscles and trabeculae")
+    convention += {"blood": ", not as mass.", "mass": ", not as blood."}.get(convention.split()[-1], ".")
+    return {"convention": convention, "credit": credit.strip() or f"Found with network weights under {_BRIEF_CREDIT}."}
 
 
 def changes(before: Volume, after: Volume, settings: Settings) -> str:
     """A line for each label that a correction changed, on each frame."""
-    lines, voxel_ml = [], math.prod(after.grid.spacing) / 1000
+    lines, voxel_ml, scan = [], math.prod(after.grid.spacing) / 1000, _scan(after, settings, None)
     width = max((len(segment.structure.name) for segment in after.segments), default=0)
     for frame, (old, new) in enumerate(zip(before.voxels, after.voxels, strict=True)):
         changed = old != new
@@ -131,62 +169,11 @@ def changes(before: Volume, after: Volume, settings: Settings) -> str:
         for segment in after.segments:
             counts = [np.count_nonzero(each == segment.value) for each in (gained, lost)]
             if any(counts):
-                sizes = (
-                    _size(after, settings, n * voxel_ml) for n in (np.count_nonzero(new == segment.value), *counts)
-                )
-                now, plus, minus = (_printed(*size.popitem()) for size in sizes)
+                counts.insert(0, np.count_nonzero(new == segment.value))
+                now, plus, minus = (tables.quantity(scan.size_key, scan.size(n * voxel_ml)) for n in counts)
                 lines.append(
                     f"Frame {frame}: " * (len(after.voxels) > 1)
-                    + f"{segment.value:>2} {segment.structure.name:<{width}} {now} (+{plus.strip()}, -{minus.strip()})"
+                    + f"{segment.value:>2} {segment.structure.name:<{width}} {now:>11} (+{plus}, -{minus})"
                 )
-    return "\n".join(
-        [*(lines or ["Nothing changed."]), *[after.remark] * bool(after.remark and len(after.voxels) == 1)]
-    )
-
-
-def written(paths: Collection[Path]) -> str:
-    dicom = [path for path in paths if path.name.lower().endswith(DICOM_ENDINGS)]
-    names = [f"{dicom[0]} to {dicom[-1].name}"] if len(dicom) > 1 else list(map(str, dicom))
-    text = f"Wrote {', '.join(names + [str(path) for path in paths if path not in dicom])}"
-    return text + "\nA DICOM SEG carries the patient's identity from the images, unlike the other outputs." * bool(
-        dicom
-    )
-
-
-def as_json(record: Record) -> bytes:
-    return (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="replace")
-
-
-def companions(labels_path: Path, *, cine: bool) -> list[Path]:
-    """The files beside the labels. The JSON record is last, so it exists only once the others do."""
-    stem = labels_path.name[: -len(ending_of(labels_path))]
-    names = ("volumes.csv", "volumes.png", "measures.csv") if cine else ()
-    return [labels_path.with_name(f"{stem}-{name}") for name in (*names, "measures.json")]
-
-
-def contents(labels_path: Path, labels: Volume, record: Record) -> dict[Path, bytes]:
-    """The labels and their companions."""
-    cine = "frames" in record
-    parts = [*(_cine_parts(record) if cine else ()), as_json(record)]
-    beside = dict(zip(companions(labels_path, cine=cine), parts, strict=True))
-    return encode_files(labels, labels_path) | beside
-
-
-def _cine_parts(record: Record) -> tuple[bytes, bytes, bytes]:
-    from ..files import plots
-
-    entries = {entry["label"]: entry for entry in record["structures"]}
-    names = {label: entry["name"] for label, entry in entries.items()}
-    curves = {label: np.array(entry["volumes_ml"]) for label, entry in entries.items()}
-    cycles = {label: Cycle.of(curves[label]) for label, entry in entries.items() if "stroke_volume_ml" in entry}
-    remark = {key: record[key] for key in ("convention",) if key in record}
-    by_frame = [
-        {"frame": frame, **{f"{names[n]} volume_ml": float(curve[frame]) for n, curve in curves.items()}, **remark}
-        for frame in range(record["frames"])
-    ]
-    columns = ["label", "name", *(key for key in MEASURES if any(key in entry for entry in entries.values()))]
-    return (
-        encode_table(by_frame),
-        plots.volume_curves(curves, names, cycles, record.get("convention", "")),
-        encode_table([entry | remark for entry in entries.values()], [*columns, *remark]),
-    )
+    stated = stated_in(after.remark).values() if len(after.voxels) == 1 else ()
+    return "\n".join([*(lines or ["Nothing changed."]), *stated])

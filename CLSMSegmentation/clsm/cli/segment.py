@@ -1,49 +1,30 @@
-"""`clsm segment`: one image."""
+"""`clsm segment` and `clsm cine`: one image or one cycle, from its strokes or without any."""
 
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
+import os
 
-import numpy as np
-
-from ..files.volume import Volume
-from ..files.writing import check_format, check_outputs, encode_files, ending_of, write_files
-from ..solver.errors import InputError
+from ..files.writing import check_format, check_outputs, encode_files, ending_of, paths_of, write_files
 from . import report, terminal
-from .case import load_case
+from .case import Inputs, load_case
 from .settings import Settings
 
 
 def run(arguments: argparse.Namespace) -> int:
-    ending, beside = ending_of(arguments.output), side_outputs(arguments)
-    frames = [] if arguments.frame is None else [arguments.frame]
-    case = load_case(arguments.image, [arguments.strokes], frames, Settings.of(arguments), cine=False)
-    check_outputs([arguments.output, *beside], case.image.sources)
+    output, is_cine = arguments.output, arguments.command == "cine"
+    if is_cine and (os.path.isdir(output) or not output.suffix):
+        output /= "labels.nii.gz"
+    ending, wants_sheet = ending_of(output), arguments.picture is True
+    beside = report.side_outputs(None if wants_sheet else arguments.picture, arguments.measures)
+    if is_cine:
+        beside |= report.companions(output.parent, f"{output.name[: -len(ending)]}-", cine=True, sheet=wants_sheet)
+    case = load_case(Inputs.of(arguments), Settings.of(arguments), cine=is_cine)
+    check_outputs([*paths_of(output, len(case.image.voxels)), *beside], case.image.sources)
     check_format(ending, case.image)
 
-    solution = terminal.watch(case.solve)
-    labels, record = case.labels(solution), report.of_case(case, solution)
-    contents = encode_files(labels, arguments.output)
-    if arguments.picture is not None:
-        contents[arguments.picture] = overlay(case.image, labels, case.plan.label_map(), solution.axis)
-    if arguments.measures is not None:
-        contents[arguments.measures] = report.as_json(record)
+    found = case.report(terminal.watch(case.solve))
+    contents = encode_files(found.labels, output) | found.files(beside)
     write_files(contents)
-    terminal.say(f"{report.as_text(record)}\n{report.written(contents)}")
+    found.say(contents)
     return 0
-
-
-def side_outputs(arguments: argparse.Namespace) -> list[Path]:
-    """Those of --picture and --measures."""
-    for path, suffix in ((arguments.picture, ".png"), (arguments.measures, ".json")):
-        if path is not None and path.suffix.lower() != suffix:
-            raise InputError(f"{path} would be written as {suffix}. Give it that ending.")
-    return [path for path in (arguments.picture, arguments.measures) if path is not None]
-
-
-def overlay(image: Volume, labels: Volume, strokes: np.ndarray, axis: int) -> bytes:
-    from ..files import plots
-
-    names = {segment.value or 0: segment.structure.name for segment in labels.segments}
-    return plots.overlay(image.voxels[0], labels.voxels[0], strokes, image.grid.spacing, axis, names, labels.remark)

@@ -32,6 +32,11 @@ class Settings:
     initial: str | None = None
     mode: str = "auto"
     axis: str | None = None
+    find: bool = False
+    heart_rate: float | None = None
+    height_m: float | None = None
+    weight_kg: float | None = None
+    reference_lv: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, arguments: argparse.Namespace) -> Settings:
@@ -62,6 +67,11 @@ class Settings:
             arguments.initial,
             arguments.mode,
             arguments.axis,
+            arguments.find,
+            arguments.heart_rate,
+            arguments.height,
+            arguments.weight,
+            tuple(arguments.reference_lv),
         )
 
     def options(self, grid: Grid) -> Options:

@@ -47,16 +47,13 @@ def _printable(text: str) -> str:
 
 
 def watch(solve: Callable[[Progress], Solution]) -> Solution:
-    """Run with a progress bar, and print the warnings. The bar shows on a terminal only, after a second."""
+    """Run with a progress bar, which shows on a terminal only, after a second."""
     with (
         tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}", delay=1, leave=False, disable=None) as bar,
         collecting_warnings() as raised,
     ):
         solution = solve(lambda share: bar.update(max(min(share, 1.0) - bar.n, 0)))
-    solution = replace(solution, warnings=(*solution.warnings, *raised))
-    for warning in solution.warnings:
-        warn(warning)
-    return solution
+    return replace(solution, warnings=(*solution.warnings, *raised))
 
 
 @contextlib.contextmanager

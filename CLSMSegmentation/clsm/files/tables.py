@@ -27,23 +27,24 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
 @dataclass(frozen=True)
 class Row:
-    """A row's line in the file, and its trimmed cells by lower-case column name."""
+    """A row's line in the file, and its trimmed cells by lower-case column name. `headings` spell those as written."""
 
     line: int
     cells: dict[str, str]
+    headings: dict[str, str]
 
 
 def read_table(path: Path, required: Collection[str], encoding: str | None = None) -> list[Row]:
-    """The rows below the first line that names all the required columns. Titles and empty rows are passed over."""
+    """The rows below the first line that names one of the required columns. Titles and empty rows are passed over."""
     try:
         text = _decode(path.read_bytes(), encoding).translate(_INVISIBLE)
         for delimiter in _DELIMITERS:
             lines = _lines(text, delimiter)
             for _, cells in lines:
                 names = [" ".join(cell.lstrip("#").casefold().split()) for cell in cells]
-                if set(required) <= set(names):
-                    return list(_rows(names, lines))
-        raise InputError(f"No row names the columns {' and '.join(map(repr, required))}. Add a header row.")
+                if set(required) & set(names):
+                    return list(_rows(names, lines, dict(zip(names, cells, strict=True))))
+        raise InputError(f"No row names the column {' or '.join(map(repr, required))}. Add a header row.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (InputError, csv.Error) as error:
@@ -75,7 +76,7 @@ def _lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, [cell.strip() for cell in cells]
 
 
-def _rows(names: list[str], lines: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
+def _rows(names: list[str], lines: Iterator[tuple[int, list[str]]], headings: dict[str, str]) -> Iterator[Row]:
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"Two columns are named {twice[0]!r}. Remove or rename one.")
     for line, cells in lines:
@@ -86,7 +87,8 @@ def _rows(names: list[str], lines: Iterator[tuple[int, list[str]]]) -> Iterator[
             raise InputError(
                 f"Line {line} has more cells than the header. Put quotes around a cell that holds a comma."
             )
-        yield Row(line, {name: cell for name, cell in zip(names, [*cells, *[""] * len(names)], strict=False) if name})
+        padded = zip(names, [*cells, *[""] * len(names)], strict=False)
+        yield Row(line, {name: cell for name, cell in padded if name}, headings)
 
 
 def encode_table(rows: Sequence[Mapping[str, object]], columns: Sequence[str] | None = None) -> bytes:

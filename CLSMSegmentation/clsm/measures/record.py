@@ -1,0 +1,240 @@
+"""All measures of one case as a record: plain data that is stored as JSON, and names no file and no patient."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import clsm
+
+from ..flags import Flag
+from ..model.boxes import bounding_box
+from ..parameters import check_number
+from ..solver.errors import InputError
+from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM
+from ..validation import as_spacing
+from . import volumes
+from .agreement import dice, surface_distances
+from .checks import heart_flags
+from .wall import slice_axis, wall_thickness
+
+FORMAT, VERSION = "clsm-measures", 1
+
+Record = dict[str, Any]
+
+_INDEXED = {
+    "volume_ml": "volume_index_ml_m2",
+    "end_diastolic_volume_ml": "end_diastolic_volume_index_ml_m2",
+    "end_systolic_volume_ml": "end_systolic_volume_index_ml_m2",
+    "stroke_volume_ml": "stroke_volume_index_ml_m2",
+    "mass_g": "mass_index_g_m2",
+    "cardiac_output_l_min": "cardiac_index_l_min_m2",
+}
+"""The measures that are divided by the body's surface area, and the keys of the quotients."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What is known of the image and the patient. Only the spacing is needed.
+
+    Attributes:
+        spacing: In mm along k, j and i.
+        axis: The axis across the slices. None finds it from the spacing and the labels.
+        directions: A row for each of k, j and i, with its direction in the patient's axes (LPS).
+        times_ms: The time of each frame. Without them, the frames divide a beat at `heart_rate` evenly.
+        heart_rate: In beats a minute. Without it, the frames at `times_ms` make one beat.
+        heart_size: The heart's width relative to an adult human's.
+        size_key: "area_mm2" or "area_pixels" for a picture without a thickness, whose spacing along k is 1.
+    """
+
+    spacing: Sequence[float]
+    axis: int | None = None
+    directions: np.ndarray | None = None
+    times_ms: Sequence[float] = ()
+    heart_rate: float | None = None
+    height_m: float | None = None
+    weight_kg: float | None = None
+    heart_size: float = 1.0
+    size_key: str = "volume_ml"
+
+    def __post_init__(self) -> None:
+        as_spacing(self.spacing, 3)
+        for name in ("heart_rate", "height_m", "weight_kg", "heart_size"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+
+    def size(self, volume_ml: float) -> float:
+        """In the unit of `size_key`."""
+        return {"volume_ml": volume_ml, "area_mm2": 1000 * volume_ml}.get(self.size_key, round(1000 * volume_ml))
+
+
+def measure(
+    labels: ArrayLike,
+    scan: Scan,
+    names: Mapping[int, str] | None = None,
+    parts: Mapping[int, int] | None = None,
+    *,
+    flags: Sequence[Flag] = (),
+    reference: ArrayLike | None = None,
+    every_frame: bool = False,
+) -> Record:
+    """The record of a label map [k, j, i] or a cine [t, k, j, i]. It leaves out what is unknown, and `notes` say why.
+
+    Args:
+        names: The structures to measure, by their labels. By default the labels 1 to 3 are a heart's.
+        parts: With `names`, the label that each part of a heart has, as in {clsm.LEFT_VENTRICLE: 1}.
+        flags: Those of the run that made the labels. The labels' own are added.
+        reference: Labels with the same shape and numbering, to compare with on the frames that both label.
+        every_frame: A frame without labels has volumes of 0. By default it counts as not labelled.
+    """
+    cine = np.asarray(labels)[None] if np.ndim(labels) == 3 else np.asarray(labels)
+    if cine.ndim != 4 or len(scan.times_ms) not in (0, len(cine)) or (np.diff(scan.times_ms) <= 0).any():
+        raise InputError("Give labels [k, j, i] or [t, k, j, i], and either no times or a rising one for each frame.")
+    curves = volumes.volume_curves(cine, scan.spacing)
+    if names is None:
+        names = {label: HEART[label].name if label in HEART else f"Label {label}" for label in curves}
+        parts = {label: label for label in HEART if label in curves}
+    parts = parts or {}
+    heart = np.zeros(cine.shape, np.uint8)
+    for part, label in parts.items():
+        heart[cine == label] = part
+    axis = slice_axis(heart[heart.any(axis=(1, 2, 3)).argmax()], scan.spacing) if scan.axis is None else scan.axis
+    order = [axis, *(other for other in range(3) if other != axis)]
+    heart, spacing = np.moveaxis(heart, axis + 1, 1), np.broadcast_to(scan.spacing, 3)[order].tolist()
+    if len(cine) > 1 and not every_frame:
+        curves = volumes.where_labelled(curves, stack=bool(heart.any(axis=(0, 2, 3)).sum() > 1))
+
+    record: Record = {"format": FORMAT, "version": VERSION, "clsm": clsm.__version__, "axis": "kji"[axis], "notes": []}
+    record |= {"frames": len(cine)} if len(cine) > 1 else {}
+    _add_patient(record, scan, bool(parts))
+    cavity = curves.get(parts.get(LEFT_VENTRICLE, 0))
+    left = None if cavity is None else volumes.Cycle.of(cavity)
+    record["structures"] = [
+        {"label": label, "name": name}
+        | _structure(record, scan, curves.get(label), left, label == parts.get(MYOCARDIUM), label in parts.values())
+        for label, name in names.items()
+    ]
+    if left and MYOCARDIUM in parts and heart.shape[1] > 1:
+        phases = list(dict.fromkeys([left.end_diastolic_frame, left.end_systolic_frame]))
+        _add_wall(record, heart[phases], spacing, None if scan.directions is None else scan.directions[order])
+    own = [
+        replace(flag, label=parts.get(flag.label or 0), axis=None if flag.slice is None else axis)
+        for flag in (heart_flags(heart, spacing, size=scan.heart_size) if scan.size_key != "area_pixels" else ())
+        if flag.code not in {each.code for each in flags}
+    ]
+    keys = ("code", "message", "frame", "slice", "label")
+    record["flags"] = [{key: getattr(flag, key) for key in keys} for flag in (*flags, *own)]
+    if reference is not None:
+        _add_agreement(record, cine, np.asarray(reference), scan, measure(reference, scan, names, parts))
+    return {key: _rounded(value) for key, value in record.items()}
+
+
+def _add_patient(record: Record, scan: Scan, is_heart: bool) -> None:
+    """Add the timing and the body's size."""
+    frames, rate, times = record.get("frames", 1), scan.heart_rate, np.array(scan.times_ms, float)
+    if frames > 2 and times.size:  # Two frames are end-diastole and end-systole, which do not divide a beat evenly.
+        rate = rate or 60_000 / volumes.period_ms(times)
+    elif frames > 2 and rate:
+        times = np.arange(frames) * 60_000 / rate / frames
+    if frames > 1:
+        record |= {"heart_rate_bpm": float(rate)} if rate else {}
+        record |= {"times_ms": times.tolist()} if times.size else {}
+    if is_heart and frames > 1 and not rate:
+        record["notes"].append("Cardiac output and peak rates are left out, as the time is unknown. Give a heart rate.")
+    if scan.height_m and scan.weight_kg:
+        record["body_surface_area_m2"] = volumes.body_surface_area_m2(scan.height_m, scan.weight_kg)
+    elif is_heart and scan.size_key == "volume_ml":
+        record["notes"].append("Indexed measures are left out, as they need the patient's height and weight.")
+
+
+def _structure(
+    record: Record, scan: Scan, curve: np.ndarray | None, left: volumes.Cycle | None, is_wall: bool, in_heart: bool
+) -> Record:
+    curve = np.zeros(record.get("frames", 1)) if curve is None else curve
+    known, entry = np.flatnonzero(np.isfinite(curve)), {}
+    if len(known) == 1:
+        entry[scan.size_key] = scan.size(float(curve[known[0]]))
+    elif curve.any() and not is_wall:
+        cycle = volumes.Cycle.of(curve)
+        entry |= {
+            "end_diastolic_volume_ml": cycle.end_diastolic_ml,
+            "end_diastolic_frame": cycle.end_diastolic_frame,
+            "end_systolic_volume_ml": cycle.end_systolic_ml,
+            "end_systolic_frame": cycle.end_systolic_frame,
+            "stroke_volume_ml": cycle.stroke_volume_ml,
+            "ejection_fraction_percent": 100 * cycle.ejection_fraction,
+        }
+        if in_heart and "heart_rate_bpm" in record:
+            entry["cardiac_output_l_min"] = cycle.stroke_volume_ml * record["heart_rate_bpm"] / 1000
+            if len(known) == len(curve) >= volumes.SMOOTH_FRAMES:
+                rates = volumes.peak_rates_ml_s(curve, record["times_ms"])
+                entry["peak_ejection_rate_ml_s"], entry["peak_filling_rate_ml_s"] = rates
+            elif (note := "Peak rates are left out where too few frames are labelled.") not in record["notes"]:
+                record["notes"].append(note)
+    if is_wall and scan.size_key == "volume_ml":
+        entry["mass_g"] = volumes.mass_of(curve, left)
+    if in_heart and (area := record.get("body_surface_area_m2")):
+        entry |= {index: entry[key] / area for key, index in _INDEXED.items() if key in entry}
+    return entry | ({"volumes_ml": curve.tolist()} if len(curve) > 1 else {})
+
+
+def _add_wall(record: Record, phases: np.ndarray, spacing: Sequence[float], directions: np.ndarray | None) -> None:
+    *_, rows, columns = bounding_box(phases.any(axis=0)) or ()
+    try:
+        (rest, *later), is_oriented = wall_thickness(list(phases[..., rows, columns]), spacing, directions)
+    except InputError as reason:
+        record["notes"].append(f"The wall's thickness is left out, as {reason}.")
+        return
+    record |= {"wall_thickness_mm": rest.tolist(), "orientation_known": is_oriented}
+    if later and np.isfinite(later[0]).all():
+        record["wall_thickening_percent"] = (100 * (later[0] / rest - 1)).tolist()
+    elif later:
+        record["notes"].append("Thickening is left out, as the wall closes on too few slices at end-systole.")
+    if not is_oriented:
+        record["notes"].append(
+            "The patient's orientation is unknown, as the image's axes are not those of a short-axis view. The wall's "
+            "anterior and inferior segments may be exchanged."
+        )
+
+
+def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan: Scan, other: Record) -> None:
+    """Add each structure's mean agreement over the frames, and by how much its measures exceed those in `other`."""
+    reference = reference[None] if reference.ndim == 3 else reference
+    if reference.shape != cine.shape:
+        raise InputError(f"The labels have shape {cine.shape} and the reference {reference.shape}. Give them one grid.")
+    shared = [t for t, frame in enumerate(reference) if frame.any() and (cine[t].any() or not cine.any())]
+    if not shared:
+        raise InputError("The reference has no labels on any frame that is labelled. Check the files and the frames.")
+    for entry, true in zip(record["structures"], other["structures"], strict=True):
+        pairs = [(cine[t] == entry["label"], mask) for t in shared if (mask := reference[t] == entry["label"]).any()]
+        if not pairs:
+            record["notes"].append(f"The reference has no {entry['name']!r} to compare with.")
+            continue
+        shared_keys = (key for key in entry if isinstance(true.get(key), float) or key == "area_pixels")
+        entry |= {f"{key}_difference": round(entry[key] - true[key], 9) for key in shared_keys}
+        entry["dice"] = float(np.mean([dice(*pair) for pair in pairs]))
+        distances = np.mean([surface_distances(*pair, np.broadcast_to(scan.spacing, 3)) for pair in pairs], axis=0)
+        keys = ("mean_surface_distance_mm", "hausdorff_95_mm", "hausdorff_mm") * (scan.size_key != "area_pixels")
+        entry |= dict(zip(keys, distances.tolist(), strict=False))
+    for key in {"wall_thickness_mm", "wall_thickening_percent"} & record.keys() & other.keys():
+        record[f"{key}_difference"] = np.subtract(record[key], other[key]).tolist()
+    record["reference_flags"] = other["flags"]
+
+
+def decimals(value: float, least: int, digits: int) -> int:
+    """A small value gets as many as it takes to show some digits, and 0 gets none."""
+    return max(least, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0
+
+
+def _rounded(value: Any) -> Any:
+    """JSON has no NaN and no infinity, so these become None."""
+    if isinstance(value, float):
+        return round(value, decimals(value, 4, 5)) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    return [_rounded(each) for each in value] if isinstance(value, list) else value
