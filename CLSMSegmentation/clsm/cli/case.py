@@ -140,8 +140,7 @@ def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
         start, masks = _start(inputs, settings, image)
         image = replace(image, notes=(*image.notes, *start.notes), sources=start.sources)
     try:
-        more = ({"find": True} if find else {}) | ({"masks": masks} if masks else {})
-        plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, **more)
+        plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, find=find, masks=masks)
     except InputError as error:
         hint = " Use --lv, --myocardium, --rv and --outside to say what the strokes mark."
         raise InputError(f"{error}{hint * bool(choices.asks_for_heart and placed)}") from None

@@ -251,7 +251,7 @@ def _stroke_volumes(heart: _Heart) -> Iterator[Flag]:
         depth = max(heart.depth(RIGHT_VENTRICLE, frame) - (right > left), 0)
         wording = (
             f"The stroke volumes differ: {left:.3g} mL on the left and {right:.3g} mL on the right. Unless a valve "
-            "leaks or there is a shunt, check the basal slices, first {place}. "
+            "leaks or there is a shunt, check the basal slices, starting with {place}. "
             + ("Paint the right ventricle if it is there." if right > left else "Paint Outside across an atrium.")
         )
         yield heart.flag("stroke-volumes", wording, frame, heart.downwards[depth], RIGHT_VENTRICLE)

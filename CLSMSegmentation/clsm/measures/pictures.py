@@ -126,7 +126,7 @@ def _slices(
     """End-systole stands under end-diastole. A last row holds other slices that are flagged or painted."""
     axis, phases = "kji".index(record["axis"]), _phases(record, labels)
     found = bounding_box(labels.any(axis=0)) or tuple(slice(0, size) for size in labels.shape[1:])
-    reach = 0.15 * max((side.stop - side.start) * step for side, step in zip(found, spacing, strict=True))
+    reach = 0.2 * max((side.stop - side.start) * step for side, step in zip(found, spacing, strict=True))
     box = grown(found, margins_for(reach, spacing), labels.shape[1:])
     depth = box[axis] if labels.shape[axis + 1] > _MOST_SLICES else slice(0, labels.shape[axis + 1])
     shown = np.unique(np.rint(np.linspace(depth.start, depth.stop - 1, _MOST_SLICES)).astype(int)).tolist()
@@ -139,11 +139,12 @@ def _slices(
         if flag["slice"] is not None
     ]
     painted = [(t, k) for t, each in strokes.items() for k in np.unique(np.nonzero(each)[axis]).tolist()]
+    painted *= len(painted) <= columns  # A few corrections are shown, but not a whole painted frame.
     others = [(t, k) for t, k in dict.fromkeys(flagged + painted) if t not in phases or k not in shown]
     rows += [others[:columns]] * bool(others)
 
     extent = np.delete([(side.stop - side.start) * step for side, step in zip(box, spacing, strict=True)], axis)
-    height, width = extent * min(_WIDTH / columns / extent[1], max(5.0 / len(rows), 1.1) / extent[0])
+    height, width = extent * min(_WIDTH / columns / extent[1], max(5.6 / len(rows), 1.2) / extent[0])
     greys = (labels > 0) if image is None else image
     low, high = (0, 3) if image is None else np.percentile(image[(min(phases), *box)].astype(np.float32), (1, 99.5))
     names = [entry["label"] for entry in record["structures"]]
