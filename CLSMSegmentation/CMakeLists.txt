@@ -69,7 +69,14 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/files/dicom/pixels.py
   clsm/files/dicom/planes.py
   clsm/files/dicom/stacks.py
+  clsm/files/formats.py
   clsm/files/itk.py
+  clsm/files/metaimage.py
+  clsm/files/nifti.py
+  clsm/files/nrrd.py
+  clsm/files/other_formats.py
+  clsm/files/payload.py
+  clsm/files/segments.py
   clsm/files/volume.py
   clsm/flags.py
   clsm/graph_cuts.py

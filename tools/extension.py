@@ -12,14 +12,17 @@ MODULE = ROOT / NAME
 
 _SUFFIXES = (".py", ".ui", ".png", ".svg", ".json", ".npz", ".txt")
 _COMMAND_LINE_ONLY = ("clsm/cli/", "clsm/files/", "clsm/__main__.py")
-_DICOM_READER = re.compile(r"clsm/files/(__init__|itk|volume|dicom/(?!segmentation)\w+)\.py")
+_SHARED_READER = re.compile(
+    r"clsm/files/(__init__|formats|itk|metaimage|nifti|nrrd|other_formats|payload|segments|volume"
+    r"|dicom/(__init__|choice|folder|pixels|planes|stacks))\.py"
+)
 
 
 def shipped_files() -> list[str]:
     """What Slicer needs of the module's folder, relative to it."""
     names = (path.relative_to(MODULE).as_posix() for path in MODULE.rglob("*") if path.suffix in _SUFFIXES)
     names = (name for name in names if name != "CMakeLists.txt")
-    needed = (name for name in names if not name.startswith(_COMMAND_LINE_ONLY) or _DICOM_READER.fullmatch(name))
+    needed = (name for name in names if not name.startswith(_COMMAND_LINE_ONLY) or _SHARED_READER.fullmatch(name))
     return sorted(name for name in needed if "/." not in f"/{name}")
 
 

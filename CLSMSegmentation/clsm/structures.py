@@ -20,6 +20,7 @@ def _rgb(red: int, green: int, blue: int) -> Colour:
     return red / 255, green / 255, blue / 255
 
 
+WHOLE_HEART_CODE, LV_MYOCARDIUM_CODE = "SCT^80891009^Heart", "SCT^49848007^Left ventricular myocardium"
 _ANATOMY = "SCT^123037004^Anatomical Structure"
 _TISSUE = "SCT^85756007^Tissue"
 
@@ -43,7 +44,7 @@ HEART: dict[int, Structure] = {
     RIGHT_VENTRICLE: Structure(
         "Right ventricle", _rgb(181, 85, 57), _terminology(_ANATOMY, "SCT^53085002^Right Ventricle")
     ),
-    MYOCARDIUM: Structure("Myocardium", _rgb(206, 110, 84), _terminology(_ANATOMY, "SCT^80891009^Heart")),
+    MYOCARDIUM: Structure("Myocardium", _rgb(206, 110, 84), _terminology(_ANATOMY, WHOLE_HEART_CODE)),
     LEFT_VENTRICLE: Structure(
         "Left ventricle", _rgb(152, 55, 13), _terminology(_ANATOMY, "SCT^87878005^Left Ventricle")
     ),

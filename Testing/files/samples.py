@@ -61,6 +61,13 @@ def save_segments(path, labels, names, matrix=MATRIX, roles=None):
     return save(path, labels, matrix, **fields)
 
 
+def item(**tags):
+    """An item of a DICOM sequence. A tag of None is left out."""
+    dataset = pydicom.Dataset()
+    dataset.update({name: value for name, value in tags.items() if value is not None})
+    return dataset
+
+
 def dicom_image(pixels, k=0, t=0, series=5, private=(), **tags):
     """Slice `k` of the sample grid at phase `t`."""
     dataset = pydicom.Dataset()

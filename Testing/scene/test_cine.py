@@ -9,7 +9,7 @@ import clsm
 import standins
 from clsm import measures
 from CLSMSegmentationLib.Cine import Cine
-from files.samples import MATRIX, save_dicom
+from files.samples import MATRIX, save, save_dicom
 from standins import nodes
 
 from .driving import OBLIQUE, addStrokes, heartLabels, ownMask, sceneState, tableRows
@@ -258,11 +258,14 @@ def test_a_4d_file_opens_as_a_cine_where_slicer_puts_its_frames(panel, cine, tmp
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("one.nii", "Add Data"), ("text.nii", "cannot be read"), ("no.nii", "no file")]
+    ("name", "message"),
+    [("one.nii", "Add Data"), ("text.nii", "cannot be read"), ("no.nii", "no file"), ("half.nii", "truncated")],
 )
 def test_a_file_that_is_no_cine_gets_a_message_and_adds_nothing(panel, cine, tmp_path, name, message):
     SimpleITK.WriteImage(SimpleITK.GetImageFromArray(cine.frames[0]), tmp_path / "one.nii")
     (tmp_path / "text.nii").write_text("Not an image")
+    whole = save(tmp_path / "whole.nii", cine.frames).read_bytes()
+    (tmp_path / "half.nii").write_bytes(whole[: len(whole) // 2])
     panel.settle()
     count = slicer.mrmlScene.GetNumberOfNodes()
     panel.widget.openCine(str(tmp_path / name))

@@ -20,7 +20,7 @@ from ..strokes import Plan, Role, Solution, Stroke, make_plan, solve
 from ..strokes.roles import matching
 from ..structures import HEART
 from . import report, terminal
-from .choices import Choices, with_roles
+from .choices import Choices, renumbered, with_roles
 from .inputs import cine_notes, one_frame, read_inputs
 from .labels import numbered_alike, on_frames, read_series, with_later_frames
 from .settings import Settings
@@ -170,7 +170,7 @@ def _initial_contour(path: Path, image: Volume, settings: Settings) -> tuple[Vol
 
 
 def _doubts(image: Volume, plan: Plan, settings: Settings) -> list[str]:
-    doubts = []
+    doubts = renumbered(plan)
     if plan.heart and image.grid.placed and image.grid.spacing == (1, 1, 1) and not image.grid.matrix[:3, 3].any():
         doubts.append(
             "The image has voxels of exactly 1 mm and no position, like one that was saved from an array. If that is "

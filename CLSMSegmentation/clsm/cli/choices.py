@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ..solver.errors import InputError
-from ..strokes import Footprint, Role, Stroke, assign_roles, find, place
+from ..strokes import Footprint, Plan, Role, Stroke, assign_roles, find, place
 
 _ROLES = {
     "inside": Role.INSIDE,
@@ -56,3 +56,14 @@ def with_roles(
     placed = dict(zip(strokes, place(dict(zip(assigned, footprints.values(), strict=True))), strict=True))
     first = [stroke for name in choices.inside for stroke in find(strokes, name)]  # The flags' order names the object.
     return [placed[stroke] for stroke in dict.fromkeys([*first, *strokes])]
+
+
+def renumbered(plan: Plan) -> list[str]:
+    """A warning if the result does not keep the values of named strokes, as a script may rely on them."""
+    changes = dict.fromkeys(
+        f"{stroke.name!r} from {stroke.value} to {label}"
+        for stroke, label in plan.labels.items()
+        if stroke.named and label in plan.objects and label != stroke.value
+    )
+    remedy = " A heart's labels are fixed. To keep the strokes' values, add --no-heart." * plan.heart
+    return [f"The result changes the label value of {', '.join(changes)}.{remedy}"] if changes else []

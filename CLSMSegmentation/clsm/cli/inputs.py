@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..files.alignment import align, size_notes
-from ..files.placement import fit, footprints
+from ..files.placement import MANY_VALUES, fit, footprints, grey_levels
 from ..files.reading import ReadOptions, read_image, read_start, read_strokes
 from ..files.volume import StackHints, Volume
 from ..solver.errors import InputError
@@ -72,8 +73,14 @@ def read_inputs(
     readers = [(functools.partial(read_strokes, path, options), "the strokes file") for path in strokes]
     if start is not None:
         readers.insert(0, (functools.partial(read_start, start, options), "the start"))
-    first = functools.cache(lambda: readers[0][0]())
-    hints = StackHints(cine, (lambda grid: fit(first(), grid)) if readers else None)
+
+    @functools.cache
+    def first() -> Volume | None:
+        with contextlib.suppress(InputError):  # Some files cannot be read without their image.
+            return readers[0][0]() if readers else None
+        return None
+
+    hints = StackHints(cine, lambda grid: fit(labels, grid) if (labels := first()) else 0)
     image = in_time(read_image(image_path, options, hints), options)
     count = len(image.voxels)
     if wrong := [frame for frame in frames if not 0 <= frame < count and (count > 1 or not cine)]:
@@ -81,6 +88,11 @@ def read_inputs(
     grid, notes, aligned = image.grid, [f"The image: {note}" for note in image.notes], []
     for read, subject in readers:
         file = read(image)
+        if subject != "the start" and not file.segments and grey_levels(file.voxels) > MANY_VALUES:
+            raise InputError(
+                "The strokes file looks like an image, so the two may be swapped. Give the image first and the strokes "
+                "second. Strokes are whole numbers: resample them with nearest-neighbour interpolation."
+            )
         file = in_time(file, options) if count > 1 and not file.segments else file
         grid, own, remarks = align(grid, file.grid, subject, by_index=options.by_index)
         notes += [f"{subject.capitalize()}: {note}" for note in file.notes if note not in image.notes] + remarks
@@ -116,4 +128,5 @@ def in_time(volume: Volume, options: ReadOptions) -> Volume:
     if not options.slices_are_frames or len(volume.voxels) > 1:
         return volume
     grid = replace(volume.grid, shape=(1, *volume.grid.shape[1:]))
-    return replace(volume, voxels=volume.voxels.swapaxes(0, 1), grid=grid, instances=())
+    notes = tuple(note for note in volume.notes if "--slices-are-frames" not in note)
+    return replace(volume, voxels=volume.voxels.swapaxes(0, 1), grid=grid, notes=notes, instances=())

@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         strokes = [
             replace(s, role=Role.OUTSIDE) if not (s.named or s.tag) and s.value == OUTSIDE else s for s in strokes
         ]
-    plan = plan_refinement(strokes, start.segments, start.labels[0], pairs=dict(arguments.label))
+    labelled = start.labels[min(start.frames, default=0)]
+    plan = plan_refinement(strokes, start.segments, labelled, pairs=dict(arguments.label))
 
     outputs = paths_of(arguments.output, len(start.labels))
     replaces_start = _is_same_file(arguments.output, arguments.start)
@@ -66,9 +67,16 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"The result would hold only a part of {arguments.start}. Write it to another file.")
 
     solution = terminal.watch(functools.partial(_correct, image, start, plan, settings))
-    labels = replace(image, voxels=solution.labels, segments=_segments(plan, start, is_heart), remark=remark)
+    changed = solution.labels != start.labels
+    touched = {*np.unique(solution.labels[changed]).tolist(), *np.unique(start.labels[changed]).tolist()}
+    credits = {each.structure: each.credit for each in start_file.segments}
+    segments = tuple(
+        each if each.value in touched else replace(each, credit=credits.get(each.structure, ()))
+        for each in _segments(plan, start, is_heart, labelled)
+    )
+    labels = replace(image, voxels=solution.labels, segments=segments, remark=remark)
     record = report.record_of(labels, settings, solution, plan, is_corrected=True)
-    record["changed_voxels"] = int(np.count_nonzero(solution.labels != start.labels))
+    record["changed_voxels"] = int(np.count_nonzero(changed))
     found = report.Report(record, labels, image, plan)
     contents = encode_files(_with_left(labels, start), arguments.output, named=bool(start_file.segments))
     contents |= found.files(beside)
@@ -133,11 +141,11 @@ def _correct(image: Volume, start: Start, plan: Plan, settings: Settings, progre
     return Solution(labels, converged, tuple(dict.fromkeys(warnings)))
 
 
-def _segments(plan: Plan, start: Start, is_heart: bool) -> tuple[Segment, ...]:
+def _segments(plan: Plan, start: Start, is_heart: bool, labelled: np.ndarray) -> tuple[Segment, ...]:
     known: dict[int, Stroke] = {segment.value: segment for segment in start.segments if segment.named}
     structures = dict(plan.objects)
     if is_heart and not known:
-        parts = {heart_label(role, start.labels[0]): HEART[label] for role, label in HEART_LABELS.items()}
+        parts = {heart_label(role, labelled): HEART[label] for role, label in HEART_LABELS.items()}
         structures |= {label: part for label, part in parts.items() if label in structures}
     return tuple(
         Segment(structure, label, identifier=known[label].identifier if label in known else "")

@@ -125,7 +125,8 @@ def record_of(
 
 def _scan(labels: Volume, settings: Settings, axis: int | None) -> Scan:
     """The user's values overrule the file's. A picture has no thickness, and no pixel size unless the user gave one."""
-    grid, area = labels.grid, "area_pixels" if settings.reading.pixel_size is None else "area_mm2"
+    grid = labels.grid
+    area = "area_mm2" if grid.placed or settings.reading.pixel_size else "area_pixels"
     return Scan(
         grid.spacing,
         axis,
@@ -135,7 +136,7 @@ def _scan(labels: Volume, settings: Settings, axis: int | None) -> Scan:
         settings.height_m or labels.height_m,
         settings.weight_kg or labels.weight_kg,
         settings.priors.size,
-        "volume_ml" if grid.placed or grid.voxel_size else area,
+        "volume_ml" if grid.has_thickness else area,
     )
 
 

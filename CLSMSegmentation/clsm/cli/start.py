@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..files.alignment import align, lie_within, share_lattice, size_notes
-from ..files.placement import index_map, rounded
+from ..files.placement import MANY_VALUES, grey_levels, index_map, rounded
 from ..files.reading import ReadOptions, read_start, with_given_spacing
 from ..files.volume import Grid, Segment, Volume
 from ..solver.errors import InputError
@@ -19,7 +19,8 @@ from ..strokes.resampling import HALF
 from ..validation import as_strokes
 from .inputs import in_time, read_inputs
 
-_MANY_VALUES = 32
+_WHOLES = (1, 100, 255, 65535)
+"""What probabilities sum to, as fractions, in percent and in whole numbers of 8 or 16 bits."""
 _SUM_TOLERANCE = 0.02
 
 
@@ -57,22 +58,25 @@ class Start:
         )
 
 
-def read_labels(path: Path, options: ReadOptions, image: Path | Volume | None = None) -> Start:
+def read_labels(
+    path: Path, options: ReadOptions, image: Path | Volume | None = None, leave: Sequence[str] = ()
+) -> Start:
     """`image` is a file, or a volume that is already read, such as other labels to compare with."""
     if isinstance(image, Path):
         inputs = read_inputs(image, [], [], options, False, path)
-        return load_start(inputs.files[0], inputs.image, in_cine=True)
+        return load_start(inputs.files[0], inputs.image, leave, in_cine=True)
     file = read_start(path, options, image)
     file = file if file.segments else in_time(file, options)
     if image is not None:
         grid, own, notes = align(image.grid, file.grid, "the start", by_index=options.by_index)
         image = replace(image, grid=grid, notes=(*file.notes, *notes), sources=(*image.sources, *file.sources))
-        return load_start(replace(file, grid=own), image, in_cine=True)
+        return load_start(replace(file, grid=own), image, leave, in_cine=True)
     file = with_given_spacing(file, path, options)
     count = max((each.frame or 0 for each in file.segments), default=len(file.voxels) - 1) + 1
     blank = np.broadcast_to(np.uint8(0), (count, *file.grid.shape))
     notes = size_notes(file.grid) if options.spacing is None else []
-    return load_start(file, replace(file, voxels=blank, segments=(), notes=(*file.notes, *notes)), in_cine=True)
+    image = replace(file, voxels=blank, segments=(), notes=(*file.notes, *notes))
+    return load_start(file, image, leave, in_cine=True)
 
 
 def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cine: bool = False) -> Start:
@@ -82,23 +86,18 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cin
         Stroke(each.structure, each.value or each.layer + 1, each.identifier, frame=each.frame or 0): each
         for each in file.segments
     }
-    named_frames = {each.frame for each in file.segments} - {None}
-    frames = len(image.voxels) if len(named_frames) > 1 or (named_frames and in_cine) else 1
+    named_frames = {each.frame for each in file.segments if each.frame is not None}
+    frames = max(len(image.voxels), max(named_frames) + 1) if len(named_frames) > (0 if in_cine else 1) else 1
     if own and (
         leave or frames > 1 or len(file.voxels) > 1 or len({each.value for each in own.values()} - {None}) < len(own)
     ):
         layers = _on_grid(_whole(rounded(file.voxels)), file.grid, image.grid, notes)
         return Start(image, *_flattened(own, layers, frames, leave, notes), notes, file.remark)
     if leave:
-        raise InputError("--leave names segments of a .seg.nrrd or a DICOM SEG, and the start is a plain label map.")
+        raise InputError("--leave names segments of a file that has names, and the start is a plain label map.")
     labels = _on_grid(_as_labels(file.voxels, len(image.voxels), notes), file.grid, image.grid, notes)
     values = set().union(*(np.unique(plane[plane > 0]).tolist() for frame in labels for plane in frame))
     values -= {stroke.value for stroke in own}
-    if len(values) > _MANY_VALUES and _is_grey(labels):
-        raise InputError(
-            f"The start has {len(values)} values that change from voxel to voxel, like an image or a probability map "
-            "in whole numbers. Give the image first and the start second, or threshold the map."
-        )
     segments = [replace(stroke, frame=0) for stroke in own] + [Stroke.of_value(value) for value in sorted(values)]
     return Start(image, labels, segments, [], notes, file.remark)
 
@@ -111,29 +110,47 @@ def _as_labels(voxels: np.ndarray, frames: int, notes: list[str]) -> np.ndarray:
     """A probability map is cut at a half. Of one for each class, the background first, the likeliest class counts."""
     voxels = rounded(voxels)
     is_share = bool(voxels.min() >= -_SUM_TOLERANCE and voxels.max() <= 1 + _SUM_TOLERANCE)
-    if len(voxels) > 1 and is_share and np.abs(voxels.sum(axis=0) - 1).max() < _SUM_TOLERANCE:
+    if len(voxels) > 1 and (classes := _classes(voxels)) is not None:
         notes.append("The start holds a probability for each class. The likeliest counts, and class 0 is background.")
-        return np.asarray(voxels.argmax(axis=0)[None].astype(np.min_scalar_type(len(voxels))))
-    if is_share and len(voxels) not in (1, frames):
+        return classes
+    # The masks of a cine overlap from frame to frame, and those of several organs do not.
+    if is_share and len(voxels) > 1 and (len(voxels) != frames or _are_apart(voxels > 0.5)):
         raise InputError(
-            f"The start has {len(voxels)} channels that do not sum to 1, and the image has {frames} frame(s). "
+            f"The start has {len(voxels)} channels that do not sum to 1, and are not the image's frames. "
             "Save it as one label map."
         )
     if is_share and voxels.dtype.kind == "f" and (voxels != np.rint(voxels)).any():
         notes.append("The start is a probability map. Voxels from 0.5 up count as label 1.")
         return np.asarray(voxels >= 0.5).view(np.uint8)
+    # A confident network's map in whole numbers has few values, but they reach far higher than those of labels.
+    if (levels := grey_levels(voxels)) > MANY_VALUES or (levels > 1 and voxels.max() > 0.9 * _WHOLES[1]):
+        raise InputError(
+            "The start's values change from voxel to voxel, like those of an image or a probability map. Give the "
+            "image first and labels of whole numbers second. If it is a map, threshold it or scale it from 0 to 1."
+        )
     return _whole(voxels)
 
 
-def _is_grey(labels: np.ndarray) -> bool:
-    """Most voxels of a label have the value of their neighbours in the slice."""
-    planes = labels.reshape(-1, *labels.shape[2:])
-    own, middles, alike, top = planes[:, 1:, 1:], 0, 0, labels.max()
-    for plane, left, above in zip(own, planes[:, 1:, :-1], planes[:, :-1, 1:], strict=True):
-        middle = (plane > 0) & (plane < top)
-        middles += int(middle.sum())
-        alike += int((middle & (plane == left) & (plane == above)).sum())
-    return alike < 0.3 * middles
+def _are_apart(masks: np.ndarray) -> bool:
+    return bool(masks.any(axis=(1, 2, 3)).all() and masks.any(axis=0).sum() == masks.sum())
+
+
+def _classes(shares: np.ndarray) -> np.ndarray | None:
+    """The likeliest class of each voxel, if the channels sum to 1 within a box and are padded with 0 around it."""
+    total = shares.sum(axis=0, dtype=np.float32)
+    whole = next((each for each in _WHOLES if abs(total.max() - each) < _SUM_TOLERANCE * each), None)
+    if whole is None or shares.min() < -_SUM_TOLERANCE:
+        return None
+    (box,) = ndimage.find_objects((total > _SUM_TOLERANCE * whole).view(np.uint8))
+    if total[box].min() < (1 - _SUM_TOLERANCE) * whole:
+        return None
+    likeliest = shares.argmax(axis=0).astype(np.min_scalar_type(len(shares)))
+    corners = likeliest[box][:, [0, 0, -1, -1], [0, -1, 0, -1]]
+    if total[box].size < total.size and not np.ptp(likeliest[box]):  # A cine with a box on one frame.
+        return None
+    if corners.all():
+        raise InputError("The start has a channel for each class, but the first is not the background. Put that first.")
+    return np.asarray(likeliest[None])
 
 
 def _on_grid(layers: np.ndarray, own: Grid, image: Grid, notes: list[str]) -> np.ndarray:
@@ -178,13 +195,17 @@ def _flattened(
         target = labels[strokes[0].frame if strokes and is_cine else 0]
         painted = np.flatnonzero(layer)
         values = layer.flat[painted]
+        described = [each.value for each in own.values() if each.layer == number]
+        if None not in described and (strays := np.setdiff1d(values, np.array(described))).size:
+            notes.append(f"The start's value {strays[0]} belongs to none of its segments, and is not in the result.")
         for stroke in strokes:
             voxels = painted if own[stroke].value is None else painted[values == stroke.value]
             if (others := target.flat[voxels]).any():
                 other = listed[int(others.max())]
+                larger = other if np.count_nonzero(target == other.value) > voxels.size else stroke
                 raise InputError(
                     f"{other.name!r} and {stroke.name!r} overlap in the start, and a voxel can have one label only. "
-                    f"Add --leave {stroke.name!r} to keep that one as it is, in a .seg.nrrd."
+                    f"Add --leave {larger.name!r} to keep that one as it is, in a .seg.nrrd."
                 )
             value = next(spare) if stroke.value in listed and not is_cine else stroke.value
             if value != stroke.value:

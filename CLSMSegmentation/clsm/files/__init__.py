@@ -1,1 +1,1 @@
-"""Images, strokes and results as files. The command line uses this package, and Slicer only its DICOM reader."""
+"""Images, strokes and results as files. Slicer ships `formats` and what it imports, and the command line uses all."""

@@ -32,6 +32,8 @@ def align(image: Grid, labels: Grid, subject: str, *, by_index: bool = False) ->
         return image, labels, []
     for own, theirs in itertools.product((image.matrix, *image.readings), (labels.matrix, *labels.readings)):
         if share_lattice(replace(image, matrix=own), replace(labels, matrix=theirs)):
+            if image.shape[0] == 1 and image.voxel_size is None:  # Slicer lays a 2D file flat, but the result stays.
+                return image, replace(labels, matrix=image.matrix @ np.linalg.solve(own, theirs)), []
             other_image = image if own is image.matrix else Grid(image.shape, own, voxel_size=image.voxel_size)
             note = "The files fit each other only if a header is read otherwise than Slicer reads it, so it was."
             return other_image, replace(labels, matrix=theirs), [note]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -76,22 +75,20 @@ def _filled(green: np.ndarray, other_strokes: np.ndarray) -> np.ndarray:
 
 def _pixels(path: Path, indices: bool = False) -> np.ndarray:
     """Grey levels [j, i], or RGBA [j, i, 4]."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Pillow warns of large sizes and odd tags; both are judged here.
-        try:
-            picture = Image.open(path, formats=_FORMATS)
-        except Image.DecompressionBombError as error:
-            raise InputError("Its header claims a size past the limit. Crop it to the region of interest.") from error
-        with picture:
-            shape_of(picture.size)
-            if getattr(picture, "n_frames", 1) > 1 and picture.format != "MPO":
-                raise SeveralPages("It is an animation. Save its pictures as a NRRD or NIfTI file.")
-            grey = picture.mode in ("1", "L", "I", "F") or picture.mode.startswith("I;")
-            return np.array(picture if grey or (indices and picture.mode == "P") else picture.convert("RGBA"))
+    try:
+        picture = Image.open(path, formats=_FORMATS)
+    except Image.DecompressionBombError as error:
+        raise InputError("Its header claims a size past the limit. Crop it to the region of interest.") from error
+    with picture:
+        shape_of(picture.size)
+        if getattr(picture, "n_frames", 1) > 1 and picture.format != "MPO":
+            raise SeveralPages("It is an animation. Save its pictures as a NRRD or NIfTI file.")
+        grey = picture.mode in ("1", "L", "I", "F") or picture.mode.startswith("I;")
+        return np.array(picture if grey or (indices and picture.mode == "P") else picture.convert("RGBA"))
 
 
 def _grid(pixels: np.ndarray) -> Grid:
-    return Grid((1, *pixels.shape[:2]), np.eye(4), placed=False)
+    return Grid((1, *pixels.shape[:2]), np.eye(4), placed=False, has_thickness=False)
 
 
 def encode(volume: Volume, file_format: str) -> bytes:

@@ -15,7 +15,7 @@ import numpy as np
 import SimpleITK
 
 from ..solver.errors import InputError
-from .volume import Grid, Timeline, Volume, affine, colour_error, shape_of
+from .volume import Grid, Timeline, Volume, affine, colour_error, complex_error, is_usable, shape_of
 
 MAX_CHANNELS = 4
 """More values a voxel than this are the frames of a cine, as ITK-based tools store them."""
@@ -44,12 +44,26 @@ def read(path: Path, reader_name: str = "", *, channels_are_frames: bool = False
             raise ValueError(reason) from error
     voxels = SimpleITK.GetArrayFromImage(image)
     if voxels.dtype.kind == "c":
-        raise InputError("Its values are complex numbers. Save their magnitude.")
-    count = image.GetDimension()
-    steps = np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()
-    grid = Grid(shape[1:], affine(steps.T[:3, :3], image.GetOrigin()[:3]))
-    timeline = Timeline(step=image.GetSpacing()[3] if count > 3 else 1.0)
+        raise complex_error()
+    grid = Grid(shape[1:], _matrix(image), has_thickness=image.GetDimension() > 2)
+    timeline = Timeline(step=image.GetSpacing()[3] if image.GetDimension() > 3 else 1.0)
     return Volume((np.moveaxis(voxels, -1, 0) if channels > 1 else voxels).reshape(shape), grid, timeline=timeline)
+
+
+def matrix_of(header: bytes, ending: str) -> np.ndarray | None:
+    """Where Slicer puts a file with this header, or None if it refuses the file."""
+    with scratch() as folder, _quiet(), contextlib.suppress(RuntimeError):
+        (path := folder / f"image{ending}").write_bytes(header)
+        reader = SimpleITK.ImageFileReader()
+        reader.SetFileName(str(path))
+        reader.ReadImageInformation()
+        return matrix if is_usable(matrix := _matrix(reader)) else None
+    return None
+
+
+def _matrix(image: SimpleITK.Image | SimpleITK.ImageFileReader) -> np.ndarray:
+    steps = np.reshape(image.GetDirection(), (image.GetDimension(), -1)) * image.GetSpacing()
+    return affine(steps.T[:3, :3], image.GetOrigin()[:3])
 
 
 def encode(

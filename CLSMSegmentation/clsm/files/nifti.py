@@ -1,26 +1,59 @@
-"""NIfTI and Analyze, in one file or as a pair. ITK reads them, and nibabel finds a header's second position."""
+"""NIfTI and Analyze, in one file or as a pair.
+
+Slicer has no nibabel. ITK turns NaN into 0, refuses NIfTI-2 and sheared grids, and flattens 2D ones. So the header and
+the voxels are read here, and ITK only tells where Slicer puts the file.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import gzip
-import io
 import math
 import re
+import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import nibabel
 import numpy as np
-from nibabel.spatialimages import HeaderDataError
-from nibabel.volumeutils import apply_read_scaling
+from scipy.spatial.transform import Rotation
 
 from ..solver.errors import InputError
 from . import itk, segments
-from .payload import check_payload
-from .volume import RAS_TO_LPS, Grid, Timeline, Volume, coincide, colour_error, is_usable, shape_of
+from .payload import payload
+from .volume import (
+    RAS_TO_LPS,
+    Grid,
+    Timeline,
+    Volume,
+    affine,
+    coincide,
+    colour_error,
+    complex_error,
+    is_usable,
+    shape_of,
+)
 
+_NIFTI_1, _NIFTI_2 = 348, 540
+"""The size of each version's header in bytes, which is also its first field."""
+_FIELDS = {
+    "dim": (("8i2", 40), ("8i8", 16)),
+    "datatype": (("i2", 70), ("i2", 12)),
+    "pixdim": (("8f4", 76), ("8f8", 104)),
+    "vox_offset": (("f4", 108), ("i8", 168)),
+    "slope_and_intercept": (("2f4", 112), ("2f8", 176)),
+    "xyzt_units": (("u1", 123), ("i4", 500)),
+    "toffset": (("f4", 136), ("f8", 216)),
+    "descrip": (("S80", 148), ("S80", 240)),
+    "qform_code": (("i2", 252), ("i4", 344)),
+    "sform_code": (("i2", 254), ("i4", 348)),
+    "quaternion_and_origin": (("6f4", 256), ("6f8", 352)),
+    "srow": (("(3,4)f4", 280), ("(3,4)f8", 400)),
+    "magic": (("S3", 344), ("S3", 4)),
+}
+"""The type and the offset of each field, in NIfTI-1 and in NIfTI-2."""
+_TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
+_COLOUR_TYPES, _COMPLEX_TYPES = (128, 2304), (32, 1792, 2048)
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 _SCANNER, _ALIGNED = 1, 2
 _MM, _SPACE_BITS, _TIME_BITS = 2, 0x07, 0x38
@@ -56,42 +89,32 @@ def read(path: Path, form: str | None = None, *, classes: bool = False) -> Volum
     With `classes`, a few values a voxel are no colour, and a table of labels names the segments.
     """
     files = pair_of(path)
-    is_pair, packed = files[0] != files[1], [_is_gzip(file) for file in files]
-    with (gzip.open if packed[0] else open)(files[0], "rb") as stream:
-        header = _header(stream.read(nibabel.Nifti2Header.sizeof_hdr))
-        stream.seek(header.sizeof_hdr)
-        extensions = stream.read(np.clip(header.get_data_offset() - header.sizeof_hdr, 0, _MAX_EXTENSIONS))
-    sizes, dtype = list(header.get_data_shape()), header.get_data_dtype()
+    is_pair = files[0] != files[1]
+    with (gzip.open if _is_gzip(files[0]) else open)(files[0], "rb") as stream:
+        start = stream.read(_NIFTI_2)
+        header = _header(bytearray(start))
+        offset = max(int(header["vox_offset"]), 0 if is_pair else header.nbytes + 4)
+        start += stream.read(np.clip(offset - len(start), 0, _MAX_EXTENSIONS))
+    sizes = header["dim"][1 : header["dim"][0] + 1].tolist()
     if len(sizes) == 5 and sizes[3] == 1 and (classes or sizes[4] > itk.MAX_CHANNELS):
         del sizes[3]
-    if dtype.names or math.prod(sizes[4:]) > 1:
+    if header["datatype"] in _COLOUR_TYPES or math.prod(sizes[4:]) > 1:
         raise colour_error()
-    shape = shape_of(sizes)
-    offset = max(header.get_data_offset(), 0 if is_pair else header.sizeof_hdr + 4)
-    size = offset + math.prod(shape) * dtype.itemsize
-    check_payload(files[1], 0, size, "zlib" * packed[1], limit=size + 4096)
-
-    forms = _forms(header)
-    has_spacing = all(0 < abs(step) < math.inf for step in header["pixdim"][1 : min(len(sizes), 3) + 1])
-    if not has_spacing and not forms:  # ITK would take 1 mm.
-        raise InputError("Its spacing is zero or not a number. Correct the header.")
-    volume = None
-    # ITK refuses NIfTI-2 and sheared grids, and shifts the voxels of a header that leaves their offset at 0.
-    if offset == header.get_data_offset():
-        with contextlib.suppress(ValueError), itk.scratch() as folder:
-            for file, ending, is_packed in zip(files, (".hdr", ".img") if is_pair else (".nii",), packed, strict=False):
-                name = itk.link(file, folder / f"image{ending}{'.gz' * is_packed}")
-            volume = itk.read(name, "NiftiImageIO", channels_are_frames=classes)
-    if volume is None:
-        with (gzip.open if packed[1] else open)(files[1], "rb") as stream:
-            voxels = np.frombuffer(stream.read(size), dtype, offset=offset).reshape(shape)
-        matrix = next(iter(forms.values()), _to_mm(header) @ np.diag([*np.abs(header["pixdim"][1:4]), 1.0]))
-        volume = Volume(apply_read_scaling(voxels, *header.get_slope_inter()), Grid(shape[1:], matrix))
-    grid = volume.grid if has_spacing else Grid(shape[1:], next(iter(forms.values())))
-    grid, notes = _with_forms(grid, forms, form, is_flat=len(sizes) == 2)
-    remark = header["descrip"].item().decode(errors="replace")
-    named = segments.from_label_table(extensions) if classes and shape[0] == 1 else ()
-    return Volume(volume.voxels, grid, named, files, notes, _timeline(header, shape[0]), remark=remark)
+    if header["datatype"] in _COMPLEX_TYPES:
+        raise complex_error()
+    shape, dtype = (
+        shape_of(sizes),
+        np.dtype(_TYPES[header["datatype"]]).newbyteorder(header.dtype["datatype"].byteorder),
+    )
+    voxels = payload(files[1], offset, shape, dtype, _is_gzip(files[1]), spare=4096)
+    slope, intercept = np.nan_to_num(header["slope_and_intercept"], posinf=0, neginf=0).astype(float)
+    if slope and (slope, intercept) != (1, 0):
+        voxels = (voxels * slope + intercept).astype("f8" if dtype.itemsize == 8 else "f4")
+    in_slicer = itk.matrix_of(start[: header.nbytes], ".hdr" if is_pair else ".nii")
+    grid, notes = _grid(header, shape[1:], in_slicer, form)
+    remark = header["descrip"].partition(b"\0")[0].decode(errors="replace")
+    named = segments.from_label_table(start[:offset]) if classes and shape[0] == 1 else ()
+    return Volume(voxels, grid, named, files, notes, _timeline(header, shape[0]), remark=remark)
 
 
 def _is_gzip(path: Path) -> bool:
@@ -99,20 +122,22 @@ def _is_gzip(path: Path) -> bool:
         return file.read(3) == b"\x1f\x8b\x08"
 
 
-def _header(start: bytes) -> Any:
-    for kind in (nibabel.Nifti1Header, nibabel.Nifti2Header, nibabel.AnalyzeHeader):
-        if kind.may_contain_header(start):
-            # nibabel's check would quietly turn a spacing of 0 into 1.
-            return kind(start[: kind.sizeof_hdr], check=False)
+def _header(content: bytearray) -> Any:
+    """A view of the fields, so that setting one changes `content`."""
+    for order in "<>":
+        if (size := struct.unpack_from(f"{order}i", content)[0]) in (_NIFTI_1, _NIFTI_2):
+            formats, offsets = zip(*(versions[size == _NIFTI_2] for versions in _FIELDS.values()), strict=True)
+            dtype = np.dtype({"names": [*_FIELDS], "formats": formats, "offsets": offsets, "itemsize": size})
+            header = np.frombuffer(content, dtype.newbyteorder(order), 1)[0]
+            if not re.fullmatch(rb"n[i+][12]", header["magic"]):  # Analyze uses these places for other things.
+                for name in ("slope_and_intercept", "xyzt_units", "qform_code", "sform_code"):
+                    header[name] = 0
+            return header
     raise ValueError("no NIfTI header")
 
 
-def _units(header: Any) -> int:
-    return int(header["xyzt_units"]) if "xyzt_units" in header else 0
-
-
 def _timeline(header: Any, frames: int) -> Timeline:
-    step, index = float(header["pixdim"][4]) or 1.0, _INDEXES.get(_units(header) & _TIME_BITS)
+    step, index = float(header["pixdim"][4]) or 1.0, _INDEXES.get(header["xyzt_units"] & _TIME_BITS)
     if not 0 < step < math.inf:
         return Timeline()
     if index is None:
@@ -134,76 +159,77 @@ def _set_timeline(header: Any, volume: Volume) -> None:
         header["pixdim"][4], header["toffset"], header["xyzt_units"] = step, times[0], _MM | code
 
 
-def _to_mm(header: Any) -> np.ndarray:
-    return np.diag([*[_MM_PER_UNIT.get(_units(header) & _SPACE_BITS, 1.0)] * 3, 1.0])
-
-
-def _forms(header: Any) -> dict[str, np.ndarray]:
-    """The usable ones, the preferred one first. Slicer prefers the sform only if it is marked as the scanner's."""
-    if "sform_code" not in header:
-        return {}
-    header = header.copy()
-    pixdim = header["pixdim"]
-    pixdim[0] = -1 if pixdim[0] < 0 else 1
-    if header["dim"][0] == 2 and not pixdim[3] > 0:
-        pixdim[3] = 1
-    names = ("sform", "qform") if header["sform_code"] == _SCANNER else ("qform", "sform")
-    coded = [name for name in names if header[f"{name}_code"] > 0]
-    forms = {}
-    for name in coded:
-        try:
-            matrix = _to_mm(header) @ RAS_TO_LPS @ getattr(header, f"get_{name}")()
-        except (HeaderDataError, ValueError):
-            continue
-        if is_usable(matrix):
-            forms[name] = matrix
-    if coded and not forms and not (header["pixdim"][1:4] < 0).any():
-        raise InputError(f"The spacing or orientation in its {' and '.join(coded)} is not valid. Correct the header.")
-    return forms
-
-
-def _with_forms(
-    grid: Grid, forms: dict[str, np.ndarray], choice: str | None, *, is_flat: bool
+def _grid(
+    header: Any, shape: tuple[int, ...], in_slicer: np.ndarray | None, choice: str | None
 ) -> tuple[Grid, tuple[str, ...]]:
-    """`grid` is where Slicer puts the file."""
+    """The file lies where Slicer puts it, unless Slicer loses a part of what the header says."""
+    is_flat, steps = header["dim"][0] == 2, header["pixdim"][1:4].astype(float)
+    steps[2] = 1 if is_flat and not steps[2] > 0 else steps[2]
+    to_mm = np.diag([*[_MM_PER_UNIT.get(header["xyzt_units"] & _SPACE_BITS, 1.0)] * 3, 1.0])
+    forms = {name: to_mm @ RAS_TO_LPS @ matrix for name, matrix in _forms(header, steps).items()}
+    stated = forms.get(choice or "", next(iter(forms.values()), to_mm @ np.diag([*abs(steps), 1.0])))
+    has_spacing = np.isfinite(steps).all() and steps.all()  # Otherwise ITK takes 1 mm.
+    readings = (in_slicer,) if in_slicer is not None and has_spacing else ()
+    if is_flat:
+        grid = Grid(shape, stated, readings=readings)
+        return replace(grid, has_thickness=not math.isclose(grid.spacing[0], 1, rel_tol=1e-5)), ()
     if choice in forms:
-        return Grid(grid.shape, forms[choice]), ()
-    others = {name: matrix for name, matrix in forms.items() if not coincide(grid.matrix, matrix, grid.shape)}
+        return Grid(shape, stated), ()
+    grid = Grid(shape, readings[0] if readings else stated)
+    others = {name: matrix for name, matrix in forms.items() if not coincide(grid.matrix, matrix, shape)}
     if not others:
         return grid, ()
     name, matrix = next(iter(others.items()))
-    stated = Grid(grid.shape, matrix).spacing
-    if is_flat:  # Slicer drops the third coordinate.
-        return replace(grid, readings=(matrix,), voxel_size=stated), ()
+    if name == "sform" and coincide(grid.matrix, _unsheared(matrix), shape):
+        return Grid(shape, matrix, readings=readings), ()
     if len(forms) == 2:
         return replace(grid, rival=matrix, rival_is_sform=name == "sform"), ()
-    if np.allclose(grid.spacing, stated, rtol=1e-3):
+    spacing = Grid(shape, matrix).spacing
+    if np.allclose(grid.spacing, spacing, rtol=1e-3):
         return replace(grid, readings=(matrix,)), ()
-    sizes = [" × ".join(f"{size:.4g}" for size in spacing[::-1]) for spacing in (grid.spacing, stated)]
+    sizes = [" × ".join(f"{size:.4g}" for size in each[::-1]) for each in (grid.spacing, spacing)]
     if np.allclose(grid.spacing, 1):  # The writer left pixdim at its default.
         note = f"Volumes follow the voxel size in its {name}, {sizes[1]} mm, but Slicer takes 1 mm."
-        return replace(grid, readings=(matrix,), voxel_size=stated), (note,)
+        return replace(grid, readings=(matrix,), voxel_size=spacing), (note,)
     note = "Its header gives two voxel sizes, and Slicer's is used: {} mm. For {} mm, add --nifti-form {name}."
     return replace(grid, readings=(matrix,)), (note.format(*sizes, name=name),)
 
 
+def _forms(header: Any, steps: np.ndarray) -> dict[str, np.ndarray]:
+    """The usable ones in RAS, the preferred one first. Slicer prefers the sform only if it is the scanner's."""
+    matrices = {"sform": np.vstack([header["srow"], [0, 0, 0, 1]]), "qform": np.zeros((4, 4))}
+    vector, origin = header["quaternion_and_origin"].astype(float).reshape(2, 3)
+    if vector @ vector < 1.001 and (steps > 0).all():
+        rotation = Rotation.from_quat([*vector, math.sqrt(max(1 - vector @ vector, 0))]).as_matrix()
+        matrices["qform"] = affine((rotation * steps * (1, 1, -1 if header["pixdim"][0] < 0 else 1)).T, origin)
+    names = ("sform", "qform") if header["sform_code"] == _SCANNER else ("qform", "sform")
+    coded = [name for name in names if header[f"{name}_code"] > 0]
+    forms = {name: matrices[name] for name in coded if is_usable(matrices[name])}
+    if coded and not forms and not (steps < 0).any():
+        raise InputError(f"The spacing or orientation in its {' and '.join(coded)} is not valid. Correct the header.")
+    return forms
+
+
+def _unsheared(matrix: np.ndarray) -> np.ndarray:
+    """A qform cannot hold a shear. This keeps the first slice in its place, and the volume of each voxel."""
+    axes, lengths = np.linalg.qr(matrix[:3, :3])
+    return affine((axes * np.diag(lengths)).T, matrix[:3, 3])
+
+
 def encode(volume: Volume, compressed: bool, named: bool) -> bytes:
-    content, grid = itk.encode(volume, ".nii"), volume.grid
-    header = nibabel.Nifti1Header(content[: nibabel.Nifti1Header.sizeof_hdr])
-    header["descrip"] = volume.remark.encode()
+    """With both the qform and the sform of the image, the result lies on the image in every program."""
+    grid, rival = volume.grid, volume.grid.matrix if volume.grid.rival is None else volume.grid.rival
+    qform, sform = (grid.matrix, rival) if grid.rival_is_sform else (rival, grid.matrix)
+    content = bytearray(itk.encode(replace(volume, grid=Grid(grid.shape, _unsheared(qform))), ".nii"))
+    header = _header(start := content[:_NIFTI_1])
+    header["descrip"], header["srow"] = volume.remark.encode(), (RAS_TO_LPS @ sform)[:3]
+    header["sform_code"] = _ALIGNED if grid.rival_is_sform else _SCANNER
     _set_timeline(header, volume)
-    matrix = RAS_TO_LPS @ grid.matrix
-    if grid.rival is not None and grid.rival_is_sform:  # With both, the result lies on the image in every program.
-        header.set_sform(RAS_TO_LPS @ grid.rival, _ALIGNED)
-    elif grid.rival is not None:
-        header.set_qform(RAS_TO_LPS @ grid.rival, _SCANNER)
-    elif not coincide(matrix, header.get_qform(), grid.shape):  # A qform cannot hold a shear, and ITK drops it.
-        header.set_sform(matrix, _SCANNER)
-        header.set_qform(None, 0)
-    extensions, voxels = io.BytesIO(), content[header.sizeof_hdr + 4 :]
-    extensions.write(bytes([named, 0, 0, 0]))
-    if named:  # With the code 0, as TotalSegmentator writes it and reads it back.
-        nibabel.nifti1.Nifti1Extension(0, segments.to_label_table(volume)).write_to(extensions, byteswap=False)
-    header["vox_offset"] = header.sizeof_hdr + extensions.tell()
-    content = header.binaryblock + extensions.getvalue() + voxels
-    return gzip.compress(content, compresslevel=6, mtime=0) if compressed else content
+    extensions = bytes([named, 0, 0, 0])
+    if named:  # With the code 0, as TotalSegmentator writes it and reads it back. Its size is a multiple of 16.
+        table = segments.to_label_table(volume)
+        size = (len(table) + 8 + 15) // 16 * 16
+        extensions += struct.pack(f"=ii{size - 8}s", size, 0, table)
+    header["vox_offset"] = _NIFTI_1 + len(extensions)
+    content[: _NIFTI_1 + 4] = start + extensions
+    return gzip.compress(content, compresslevel=6, mtime=0) if compressed else bytes(content)

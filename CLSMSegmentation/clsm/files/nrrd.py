@@ -66,7 +66,8 @@ def read_header(path: Path) -> Header:
             if fields.get("datafile", "").startswith("LIST"):
                 listed.append(line)
             elif not line.startswith("#"):
-                name, mark, text = re.split("(:=?)", line, maxsplit=1)
+                # A key may hold colons, as in "type:scanner:=x".
+                name, mark, text = re.split("(:=|: )" if ":=" in line else "(:)", line, maxsplit=1)
                 if mark == ":=":
                     keys[name] = re.sub(r"\\([n\\])", lambda match: "\n" if match[1] == "n" else "\\", text.strip())
                 else:
@@ -81,7 +82,8 @@ def read(path: Path, *, classes: bool = False) -> Volume:
     """With `classes`, a few values a voxel are no colour."""
     header = read_header(path)
     sizes = [int(size) for size in header.per_axis("sizes")]
-    extra = _frame_axes(header, sizes, classes)
+    named = segments.from_keys(header.keys) or segments.from_mitk(header.keys)
+    extra = _frame_axes(header, sizes, classes or bool(named))
     spatial = [size for axis, size in enumerate(sizes) if axis not in extra]
     shape_of([*spatial, *[1] * (len(spatial) == 2), *sorted((sizes[axis] for axis in extra), reverse=True)])
     with itk.scratch() as folder:
@@ -90,14 +92,13 @@ def read(path: Path, *, classes: bool = False) -> Volume:
         (folder / "image.nhdr").write_text(f"NRRD0005\n{lines}", "ascii", "replace")
         volume = itk.read(folder / "image.nhdr", "NrrdImageIO", channels_are_frames=True)
 
-    grid = volume.grid
+    grid = replace(volume.grid, has_thickness=len(spatial) > 2)
     if "Segmentation_Extent" in header.keys:  # Until 2016: RAS, and the origin of the grid before it was cropped.
         matrix = grid.matrix.copy()
         matrix[:, 3] = matrix @ [*map(int, header.keys["Segmentation_Extent"].split()[::2]), 1]
         grid = replace(grid, matrix=RAS_TO_LPS @ matrix)
     grid, notes = _with_unit(grid, next(iter(header.texts("spaceunits") or header.texts("units")), ""))
     timeline = _timeline(header, max(extra, key=sizes.__getitem__, default=0))
-    named = segments.from_keys(header.keys)
     return Volume(volume.voxels, grid, named, tuple(header.files), notes, timeline).with_keys(header.keys)
 
 
@@ -106,7 +107,7 @@ def _frame_axes(header: Header, sizes: list[int], classes: bool) -> list[int]:
     kinds = [kind.lower() for kind in header.per_axis("kinds")] or ["domain"] * len(sizes)
     steps = header.per_axis("spacedirections") or [""] * len(sizes)
     extra = [axis for axis, kind in enumerate(kinds) if kind not in _SPATIAL_KINDS or steps[axis].lower() == "none"]
-    is_slicer_s = "Segment0_ID" in header.keys or any(key.endswith(" index values") for key in header.keys)
+    is_slicer_s = any(key.endswith(" index values") for key in header.keys)
     for axis in extra:
         is_colour = kinds[axis] == "vector" and 1 < sizes[axis] <= itk.MAX_CHANNELS and not (is_slicer_s or classes)
         if is_colour or kinds[axis] not in _FRAME_KINDS:

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import gzip
 import re
 from dataclasses import replace
 from pathlib import Path
 
-import nibabel
-import numpy as np
-
 from . import itk
 from .payload import check_payload
-from .volume import RAS_TO_LPS, Grid, Volume, shape_of
+from .volume import Volume
 
+_TIFF = (".tif", ".tiff")
+ENDINGS = (".vtk", ".gipl", ".gipl.gz", ".mrc", ".rec", ".mnc", ".mnc2", ".h5", ".hdf5", ".pic", ".lsm", *_TIFF)
+TIFF_STACK_NOTE = "A TIFF stack does not say how far apart its slices are. For true volumes, add --spacing."
 _HEADER_BYTES = {".gipl": 256, ".gipl.gz": 256, ".mrc": 1024, ".rec": 1024, ".pic": 76}
 
 
-def read(path: Path, ending: str) -> Volume:
+def read(path: Path) -> Volume:
+    ending = next(ending for ending in ENDINGS if path.name.lower().endswith(ending))
     with itk.scratch() as folder:
         volume = itk.read(itk.link(path, folder / f"image{ending}"))
     if ending in _HEADER_BYTES:
@@ -30,20 +30,4 @@ def read(path: Path, ending: str) -> Volume:
                 check_payload(path, file.tell(), volume.voxels.nbytes)
             elif sum(len(line.split()) for line in file) < volume.voxels.size:
                 raise EOFError("it holds fewer voxels than its header says")
-    if ending in (".tif", ".tiff"):
-        note = "A TIFF stack does not say how far apart its slices are. For true volumes, add --spacing."
-        return replace(volume, notes=(note,))
-    return volume
-
-
-def read_freesurfer(path: Path) -> Volume:
-    """SimpleITK lacks Slicer's reader for these."""
-    is_packed = path.name.lower().endswith("z")
-    with (gzip.open if is_packed else open)(path, "rb") as stream:
-        header = nibabel.freesurfer.mghformat.MGHHeader(stream.read(90) + bytes(20))
-        shape, dtype = shape_of(header.get_data_shape()), header.get_data_dtype()
-        size = header.get_data_offset() + int(np.prod(shape)) * dtype.itemsize
-        check_payload(path, 0, size, "zlib" * is_packed, limit=size + (1 << 24))  # Tags follow the voxels.
-        stream.seek(0)
-        voxels = np.frombuffer(stream.read(size), dtype, offset=header.get_data_offset()).reshape(shape)
-    return Volume(voxels, Grid(shape[1:], RAS_TO_LPS @ header.get_affine()))
+    return replace(volume, notes=(TIFF_STACK_NOTE,)) if ending in _TIFF else volume

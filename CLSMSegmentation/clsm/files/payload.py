@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import bz2
+import math
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from ..solver.errors import InputError
 
@@ -13,10 +16,23 @@ _CHUNK = 1 << 20
 _PADDING = 16
 
 
-def check_payload(path: Path, offset: int, size: int, compression: str = "", limit: int = 0) -> None:
+def payload(path: Path, offset: int, shape: Sequence[int], dtype: np.dtype, is_gzip: bool, spare: int) -> np.ndarray:
+    """The voxels that follow a header of `offset` bytes. A compressed file may hold `spare` more bytes after them."""
+    count = math.prod(shape)
+    size = offset + count * dtype.itemsize
+    if not is_gzip:
+        check_payload(path, 0, size)
+        return np.fromfile(path, dtype, count, offset=offset).reshape(shape)
+    content = bytearray()
+    for piece in inflate(path, 0, size, "zlib", size + spare):
+        content += piece
+    return np.frombuffer(content, dtype, count, offset).reshape(shape)
+
+
+def check_payload(path: Path, offset: int, size: int, compression: str = "") -> None:
     """`size` bytes must follow `offset`. `compression` is "", "zlib" (which covers gzip) or "bzip2"."""
     if compression:
-        for _ in inflate(path, offset, size, compression, limit):
+        for _ in inflate(path, offset, size, compression):
             pass
     elif path.stat().st_size - offset < size:
         raise EOFError("it holds fewer voxels than its header says")

@@ -13,6 +13,11 @@ from .volume import Grid, Volume, coincide
 
 _MAX_ROUNDING = 0.25
 _HAIR = 1e-3
+_SAMPLED_SLICES = 16
+_SOLID = 0.3
+"""At least this share of a label's voxels have the value of their neighbours in the slice."""
+MANY_VALUES = 32
+"""With more grey levels than this, a file is an image and no label map."""
 
 
 def place_strokes(strokes: Volume, image: Grid) -> list[Stroke]:
@@ -52,6 +57,20 @@ def rounded(voxels: np.ndarray) -> np.ndarray:
     if error < _HAIR or (error < _MAX_ROUNDING and len(np.unique(voxels)) == len(np.unique(whole))):
         return np.asarray(whole)
     return voxels
+
+
+def grey_levels(voxels: np.ndarray) -> int:
+    """How many values change from voxel to voxel, as those of an image do. It is 0 if most of them fill areas.
+
+    Voxels beside a 0 are not judged, so thin strokes and vessels do not count.
+    """
+    planes = [plane for plane in voxels.reshape(-1, *voxels.shape[-2:]) if plane.any()]
+    sample = np.array(planes[:: len(planes) // _SAMPLED_SLICES + 1]).reshape(-1, *voxels.shape[-2:])
+    own, left, above = sample[:, 1:, 1:], sample[:, 1:, :-1], sample[:, :-1, 1:]
+    within = (own != 0) & (left != 0) & (above != 0)
+    _, index, counts = np.unique(own[within], return_inverse=True, return_counts=True)
+    changing = np.bincount(index, ((own == left) & (own == above))[within]) < _SOLID * counts
+    return int(changing.sum()) if 2 * changing.sum() >= changing.size else 0
 
 
 def fit(strokes: Volume, image: Grid) -> int:

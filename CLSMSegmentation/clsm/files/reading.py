@@ -1,8 +1,9 @@
-"""Open an image or labels in any supported format, and say what is wrong if that fails."""
+"""The command line's inputs: all that `formats` reads, and also pictures, FreeSurfer files and other tools' labels."""
 
 from __future__ import annotations
 
 import contextlib
+import gzip
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -10,21 +11,14 @@ from typing import Literal
 import numpy as np
 
 from ..solver.errors import InputError
-from .volume import StackHints, Volume
-from .writing import is_system_fault
+from . import masks, metaimage, nifti, nrrd
+from .formats import METAIMAGE, NIFTI, NRRD, explained, read_file, read_volume
+from .other_formats import TIFF_STACK_NOTE
+from .payload import payload
+from .volume import RAS_TO_LPS, Grid, StackHints, Volume, colour_error, shape_of
 
-_NIFTI = (".nii", ".nii.gz", ".nia", ".hdr", ".img", ".hdr.gz", ".img.gz")
-_NRRD = (".nrrd", ".nhdr")
-_METAIMAGE = (".mha", ".mhd")
 _PICTURES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg")
 _FREESURFER = (".mgz", ".mgh", ".mgh.gz")
-_OTHERS = (".vtk", ".gipl", ".gipl.gz", ".mrc", ".rec", ".mnc", ".mnc2", ".h5", ".hdf5", ".pic", ".lsm")
-_ADVICE = {
-    (".zip", ".tar", ".tar.gz", ".tgz", ".7z"): "It is an archive. Unpack it, and give the folder.",
-    (".mrb", ".mrml"): "It is a Slicer scene. Save the volume and the segmentation as files of their own.",
-    (".raw", ".zraw", ".raw.gz"): "It has no header. Give the .mhd or .nhdr file beside it.",
-    (".npy", ".npz", ".mat"): "It is an array without a spacing. Save it as NIfTI or NRRD, or use clsm from Python.",
-}
 
 _Kind = Literal["image", "strokes", "start"]
 
@@ -53,7 +47,8 @@ class ReadOptions:
 def read_image(path: Path, options: ReadOptions | None = None, hints: StackHints | None = None) -> Volume:
     """`hints` help to choose among the stacks of a DICOM study."""
     options = options or ReadOptions()
-    volume = _read(path, options, "image", hints=hints)
+    is_sized = options.pixel_size is not None or options.spacing is not None
+    volume = _read(path, options, "image", hints=replace(hints or StackHints(), sized=is_sized))
     if volume.segments:
         raise InputError(f"{path} is a segmentation, not an image. Give the image first and the strokes second.")
     return with_given_spacing(volume, path, options)
@@ -64,15 +59,17 @@ def with_given_spacing(volume: Volume, path: Path, options: ReadOptions) -> Volu
         if volume.grid.placed:
             raise InputError(f"{path} has a spacing of its own. Use --pixel-size for pictures only, or else --spacing.")
         matrix = np.diag([options.pixel_size, options.pixel_size, 1.0, 1.0])
-        volume = replace(volume, grid=replace(volume.grid, matrix=matrix))
+        notes = tuple(note for note in volume.notes if "--pixel-size" not in note)
+        volume = replace(volume, grid=replace(volume.grid, matrix=matrix), notes=notes)
     if options.spacing is not None:
         notes = tuple(note for note in volume.notes if "--spacing" not in note)
-        volume = replace(volume, grid=replace(volume.grid, voxel_size=options.spacing[::-1]), notes=notes)
+        grid = replace(volume.grid, voxel_size=options.spacing[::-1], has_thickness=True)
+        volume = replace(volume, grid=grid, notes=notes)
     return volume
 
 
 def read_strokes(path: Path, options: ReadOptions | None = None, image: Volume | None = None) -> Volume:
-    """A DICOM SEG is read onto the slices and frames of `image`, where it lies on them."""
+    """A DICOM SEG or RTSTRUCT is read onto the slices and frames of `image`, where it lies on them."""
     return _read(path, options or ReadOptions(), "strokes", image=image)
 
 
@@ -85,17 +82,11 @@ def files_of(path: Path) -> list[Path]:
     """All files that reading `path` may open. No voxels are read."""
     name = "" if path.is_dir() else path.name.lower()
     with contextlib.suppress(Exception):  # Reading it will say what is wrong.
-        if name.endswith(_NRRD):
-            from . import nrrd
-
+        if name.endswith(NRRD):
             return [path, *nrrd.read_header(path).files]
-        if name.endswith(_METAIMAGE):
-            from . import metaimage
-
+        if name.endswith(METAIMAGE):
             return [path, *metaimage.read_header(path)[1]]
-        if name.endswith(_NIFTI):
-            from . import nifti
-
+        if name.endswith(NIFTI):
             return list(nifti.pair_of(path))
         from . import dicom
 
@@ -106,75 +97,72 @@ def files_of(path: Path) -> list[Path]:
 def _read(
     path: Path, options: ReadOptions, kind: _Kind, *, hints: StackHints | None = None, image: Volume | None = None
 ) -> Volume:
-    try:
+    name = "" if path.is_dir() else path.name.lower()
+    with explained(path):
         if not path.exists():
             raise InputError("There is no such file or folder. Check the path.")
-        volume = None if path.is_dir() else _by_ending(path, options, kind)
-        volume = volume or _dicom(path, options, kind != "image", hints, image)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from error
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}:\n  {error.filename}") from error
-    except Exception as error:  # Each library has its own kinds of error for a broken file.
-        if isinstance(error, MemoryError | ImportError) or is_system_fault(error):
-            raise
-        raise InputError(
-            f"Cannot read {path}: It is truncated or damaged, or not in the format that its ending names. "
-            f"Copy or export it again.\n  ({type(error).__name__}: {error})"
-        ) from error
+        if name.endswith(_PICTURES) and (picture := _picture(path, kind)):
+            volume = picture
+        elif name.endswith(_FREESURFER):
+            volume = _freesurfer(path)
+        elif kind == "image":
+            volume = read_volume(path, options.series, hints, options.nifti_form)
+        else:
+            volume = read_file(path, options.nifti_form, classes=kind == "start") or _labels(path, options, image)
     voxels = volume.voxels.astype(volume.voxels.dtype.newbyteorder("="), order="C", copy=False)
-    times = volume.times_ms or volume.timeline.times_ms
-    times = times if len(times) == len(voxels) and not volume.segments else ()
-    return replace(volume, voxels=voxels, sources=(path, *volume.sources), times_ms=times)
+    return replace(volume, voxels=voxels, sources=(path, *volume.sources))
 
 
-def _by_ending(path: Path, options: ReadOptions, kind: _Kind) -> Volume | None:
-    """Each format's library takes a while to import, so only the one that is needed is."""
-    name, is_start = path.name.lower(), kind == "start"
-    with path.open("rb") as file:
-        if file.read(132)[128:] == b"DICM" and not name.endswith(_PICTURES):  # Some scanners end them in .img.
-            return None
-    if name.endswith(_NIFTI):
-        from . import nifti
+def _picture(path: Path, kind: _Kind) -> Volume | None:
+    """None for a TIFF stack."""
+    from PIL import UnidentifiedImageError
 
-        return nifti.read(path, options.nifti_form, classes=is_start)
-    if name.endswith(_NRRD):
-        from . import nrrd
+    from . import bitmap
 
-        return nrrd.read(path, classes=is_start)
-    if name.endswith(_METAIMAGE):
-        from . import metaimage
+    if kind != "image" and path.suffix.lower() in (".jpg", ".jpeg"):
+        raise InputError("JPEG blurs strokes and labels. Save them as PNG.")
+    try:
+        return bitmap.read_strokes(path) if kind == "strokes" else bitmap.read_image(path, indices=kind == "start")
+    except bitmap.SeveralPages:
+        if path.suffix.lower() == ".png":
+            raise
+        return None
+    except UnidentifiedImageError:
+        import tifffile  # Neither Pillow nor ITK reads 64-bit samples, in which NumPy keeps labels.
 
-        return metaimage.read(path, classes=is_start)
-    if name.endswith(_PICTURES):
-        from . import bitmap
-
-        if kind != "image" and name.endswith((".jpg", ".jpeg")):
-            raise InputError("JPEG blurs strokes and labels. Save them as PNG.")
-        try:
-            return bitmap.read_strokes(path) if kind == "strokes" else bitmap.read_image(path, indices=is_start)
-        except bitmap.SeveralPages:
-            if name.endswith(".png"):
-                raise
-    if ending := next((ending for ending in (*_OTHERS, *_PICTURES, *_FREESURFER) if name.endswith(ending)), None):
-        from . import other_formats
-
-        return other_formats.read_freesurfer(path) if ending in _FREESURFER else other_formats.read(path, ending)
-    if advice := next((advice for endings, advice in _ADVICE.items() if name.endswith(endings)), None):
-        raise InputError(advice)
-    return None
+        with tifffile.TiffFile(path) as file:
+            if "S" in file.series[0].axes:
+                raise colour_error() from None
+            shape = shape_of(file.series[0].shape[::-1])
+            is_volume = kind == "image" and shape[1] > 1
+            grid = Grid(shape[1:], np.eye(4), placed=is_volume, has_thickness=is_volume)
+            return Volume(file.asarray().reshape(shape), grid, notes=(TIFF_STACK_NOTE,) * is_volume)
 
 
-def _dicom(path: Path, options: ReadOptions, labels: bool, hints: StackHints | None, image: Volume | None) -> Volume:
+def _freesurfer(path: Path) -> Volume:
+    """SimpleITK lacks Slicer's reader for these."""
+    from nibabel.freesurfer.mghformat import MGHHeader
+
+    is_packed = path.name.lower().endswith("z")
+    with (gzip.open if is_packed else open)(path, "rb") as stream:
+        header = MGHHeader(stream.read(90) + bytes(20))
+    shape, dtype = shape_of(header.get_data_shape()), header.get_data_dtype()
+    voxels = payload(path, header.get_data_offset(), shape, dtype, is_packed, spare=1 << 24)  # Tags follow the voxels.
+    return Volume(voxels, Grid(shape[1:], RAS_TO_LPS @ header.get_affine()))
+
+
+def _labels(path: Path, options: ReadOptions, image: Volume | None) -> Volume:
+    """Labels in DICOM, or in a folder with a mask for each organ."""
     from . import dicom
+    from .dicom import segmentation, structure_set
 
-    if path.is_file() and not path.name.lower().endswith((".dcm", "dicomdir")) and not dicom.is_dicom(path):
-        raise InputError("Its format is not known. Give NRRD, NIfTI, MetaImage, DICOM, PNG or TIFF.")
     contents = dicom.scan(path)
-    if labels and contents.segmentations:
-        from .dicom import segmentation
-
+    if len(kinds := contents.segmentations + contents.structure_sets) > max(len(contents.segmentations), 1):
+        raise InputError(f"It holds {len(kinds)} RTSTRUCT or SEG files. Give the one that you mean.")
+    if contents.segmentations:
         return segmentation.read(contents.segmentations, image)
-    if labels and path.is_dir() and not contents.files:
-        raise InputError("It is a folder without DICOM files. Give one file that holds all the labels.")
-    return dicom.read(path, () if labels else options.series, hints, contents)
+    if contents.structure_sets:
+        return structure_set.read(contents.structure_sets[0], image)
+    if path.is_dir() and not contents.files:
+        return masks.read_folder(path, options.nifti_form)
+    return dicom.read(path, contents=contents)

@@ -1,8 +1,9 @@
-"""How files name their segments: the header lines of a .seg.nrrd, and the table of labels in a NIfTI file."""
+"""How files name their segments: the header lines of Slicer and MITK in a NRRD, and the table of labels in a NIfTI."""
 
 from __future__ import annotations
 
 import itertools
+import json
 import re
 from collections.abc import Iterable, Mapping
 from xml.etree import ElementTree
@@ -35,6 +36,19 @@ def from_keys(keys: Mapping[str, str]) -> tuple[Segment, ...]:
         layer = int(fields.get("Layer", 0 if value is not None else index))
         found.append(Segment(structure, value, layer, fields.get("ID", ""), tags.get(ROLE_TAG, "")))
     return tuple(found)
+
+
+def from_mitk(keys: Mapping[str, str]) -> tuple[Segment, ...]:
+    """Each group of labels is a layer. MITK lists them in JSON, and until 2023 had a key with XML for each label."""
+    labels = []
+    for key, text in keys.items():
+        if re.fullmatch("org.mitk.multilabel.segmentation.labelgroups", key):
+            labels += [(layer, each) for layer, group in enumerate(json.loads(text)) for each in group["labels"] or ()]
+        elif old := re.fullmatch(r"org.mitk.label_(\d+)_\d+", key):
+            properties = ElementTree.fromstring(text).iter("property")
+            labels.append((int(old[1]), {each.get("key"): each[0].get("value") for each in properties}))
+    found = [(layer, int(label["value"]), str(label["name"])) for layer, label in labels]
+    return tuple(Segment(Structure(name, contrast_colour(n)), n, layer) for layer, n, name in found if n)
 
 
 def to_keys(volume: Volume) -> dict[str, str]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Grid:
         rival: The other matrix of a NIfTI file whose qform and sform disagree. `matrix` is the one that Slicer uses.
         readings: What else the header may mean, such as its numbers in a unit that Slicer ignores.
         voxel_size: The true spacing along [k, j, i], where that of `matrix` is known to be wrong.
+        has_thickness: False for one slice whose file does not say how thick it is. It has areas, but no volumes.
     """
 
     shape: tuple[int, ...]
@@ -40,6 +42,7 @@ class Grid:
     rival_is_sform: bool = False
     readings: tuple[np.ndarray, ...] = ()
     voxel_size: tuple[float, ...] | None = None
+    has_thickness: bool = True
 
     def __post_init__(self) -> None:
         if not is_usable(self.matrix):
@@ -60,7 +63,7 @@ class Segment:
     """The voxels of one value in one layer. A value of None stands for all that are not 0.
 
     `role` is the one that the Slicer module saved with the segment, and `frame` the one of a cine that the file
-    puts it on, if any.
+    puts it on, if any. `credit` holds the DICOM elements that say who or what made it.
     """
 
     structure: Structure
@@ -69,6 +72,7 @@ class Segment:
     identifier: str = ""
     role: str = ""
     frame: int | None = None
+    credit: tuple[Any, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,7 @@ class Instance:
     path: Path
     uid: str
     frame: int
+    time_ms: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +157,12 @@ class StackHints:
     Attributes:
         cine: Whether it is known to have several frames.
         fit: How well the strokes fit a grid. 0 is not at all, and more is better.
+        sized: Whether the user gives the pixel size, so that the file need not settle it.
     """
 
     cine: bool = False
     fit: Callable[[Grid], int] | None = None
+    sized: bool = False
 
 
 def is_rising(times: np.ndarray) -> bool:
@@ -198,3 +205,7 @@ def shape_of(sizes: Sequence[int] | np.ndarray) -> tuple[int, ...]:
 
 def colour_error() -> InputError:
     return InputError("It is a colour image, or has several values a voxel. Convert it to grey levels.")
+
+
+def complex_error() -> InputError:
+    return InputError("Its values are complex numbers. Save their magnitude.")

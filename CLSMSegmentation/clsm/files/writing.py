@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import errno
 import os
 import shutil
 import uuid
@@ -11,12 +10,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..solver.errors import InputError
+from . import itk, nifti, nrrd
+from .formats import is_system_fault
 from .volume import Volume
 
 PICTURE_ENDINGS = (".png", ".tif", ".tiff")
 DICOM_ENDINGS = (".seg.dcm", ".dcm")
 ENDINGS = (".seg.nrrd", ".seq.nrrd", ".nrrd", ".nii.gz", ".nii", ".mha", *DICOM_ENDINGS, *PICTURE_ENDINGS)
-_SYSTEM_FAULTS = ("ENOSPC", "EDQUOT", "EFBIG", "EIO", "ENOMEM", "EMFILE", "ENFILE", "ESTALE")
 
 
 def ending_of(path: Path) -> str:
@@ -72,15 +72,9 @@ def encode(volume: Volume, ending: str, *, named: bool = False) -> bytes:
 
         return bitmap.encode(volume, "PNG" if ending == ".png" else "TIFF")
     if ending.endswith(".nrrd"):
-        from . import nrrd
-
         return nrrd.encode(volume, segmentation=named or ending == ".seg.nrrd")
     if ending == ".mha":
-        from . import itk
-
         return itk.encode(volume, ending, volume.keys)
-    from . import nifti
-
     return nifti.encode(volume, compressed=ending == ".nii.gz", named=named)
 
 
@@ -113,11 +107,6 @@ def _identity(path: Path) -> object:
             f"This system's locale cannot spell {path}. Use a UTF-8 locale, or set PYTHONUTF8=1."
         ) from error
     return real
-
-
-def is_system_fault(error: BaseException) -> bool:
-    """Such as a full disk, which no other input would avoid."""
-    return isinstance(error, OSError) and errno.errorcode.get(error.errno or 0) in _SYSTEM_FAULTS
 
 
 def write_files(contents: Mapping[Path, bytes]) -> None:

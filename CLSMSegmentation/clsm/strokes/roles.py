@@ -15,7 +15,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..solver.errors import InputError
-from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE, Structure, contrast_colour
+from ..structures import (
+    HEART,
+    LEFT_VENTRICLE,
+    LV_MYOCARDIUM_CODE,
+    MYOCARDIUM,
+    OUTSIDE,
+    RIGHT_VENTRICLE,
+    Structure,
+    contrast_colour,
+)
 
 ROLE_TAG = "CLSM.Role.v1"
 """The tag of a Slicer segment that stores its role."""
@@ -228,7 +237,8 @@ def _own_role(stroke: Stroke) -> Role | None:
     if not stroke.named:
         return None
     by_code = (role for role in _VENTRICLES if _code(stroke.structure) == _code(HEART[HEART_LABELS[role]]))
-    return role_from_name(stroke.name) or next(by_code, None)
+    is_wall = _code(stroke.structure) == LV_MYOCARDIUM_CODE.split("^")[:2]
+    return role_from_name(stroke.name) or next(by_code, Role.MYOCARDIUM if is_wall else None)
 
 
 def _may_be_myocardium(stroke: Stroke) -> bool:

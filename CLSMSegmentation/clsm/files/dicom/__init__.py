@@ -13,7 +13,7 @@ from ..volume import Grid, Instance, StackHints, Volume, is_rising, shape_of
 from .choice import choose, select
 from .folder import Contents, damaged, files_below, is_dicom, scan
 from .pixels import read_pixels, without_copies
-from .planes import Plane
+from .planes import Plane, with_frames_settled
 from .stacks import ImageStack, find_stacks
 
 __all__ = ["files_below", "is_dicom", "read", "scan"]
@@ -23,7 +23,7 @@ def read(
     path: Path, series: Collection[int] = (), hints: StackHints | None = None, contents: Contents | None = None
 ) -> Volume:
     """`series` holds the numbers of the series to read. Among several stacks, `hints` help to choose."""
-    contents = contents or scan(path)
+    contents, hints = contents or scan(path), hints or StackHints()
     if not contents.planes:
         if contents.faults:
             raise contents.faults[0].error
@@ -32,18 +32,22 @@ def read(
             or "It holds no DICOM image with a position and a pixel size. Give the folder of an MR or CT scan."
         )
     planes, notes = select(contents.planes, series)
-    stacks = find_stacks(without_copies(planes), named=bool(series))
-    stack, reasons = choose(stacks, hints or StackHints(), named=bool(series))
+    stacks = find_stacks(without_copies(with_frames_settled(planes, hints.cine)), named=bool(series))
+    stack, reasons = choose(stacks, hints, named=bool(series))
     notes += [*reasons, *_check_faults(stack, contents)]
     slices = stack.in_order(notes)
     frames = list(zip(*slices, strict=True))
     shape = shape_of([*stack.first.shape[::-1], len(slices), len(frames)])
-    grid = Grid(shape[1:], stack.matrix())
+    first = stack.first
+    if first.pixel_sizes > 1 and not hints.sized:
+        raise InputError(first.note)
+    has_thickness = len(slices) > 1 or first.thickness > 0
+    grid = Grid(shape[1:], stack.matrix(), placed=first.pixel_sizes == 1, has_thickness=has_thickness)
     voxels = read_pixels([plane for frame in frames for plane in frame]).reshape(shape)
     notes += [plane.note for plane in stack.planes if plane.note]
     if path.is_file() and voxels.shape[:2] == (1, 1) and _has_siblings(contents.planes[0]):
         notes.append("Only this one file was read. For its whole series, give its folder.")
-    instances = tuple(tuple(Instance(plane.path, plane.uid, plane.frame) for plane in frame) for frame in frames)
+    instances = tuple(tuple(Instance(p.path, p.uid, p.frame, p.time_ms) for p in frame) for frame in frames)
     # Each slice has heartbeats of its own, so the times and the rate are those of the typical slice.
     times = np.median(np.array([[plane.time_ms for plane in frame] for frame in frames], float), axis=1)
     known = (values[values > 0] for values in np.array([plane.vitals for plane in stack.planes]).T)

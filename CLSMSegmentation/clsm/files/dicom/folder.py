@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,6 @@ from pydicom import uid
 
 from ...solver.errors import InputError
 from ...validation import check_size
-from ..volume import colour_error
 from .planes import Plane, planes_of, whole_number
 
 
@@ -33,6 +31,7 @@ class Contents:
     files: list[Path] = field(default_factory=list)
     planes: list[Plane] = field(default_factory=list)
     segmentations: list[Path] = field(default_factory=list)
+    structure_sets: list[Path] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     refusal: str = ""
 
@@ -70,18 +69,19 @@ def files_below(path: Path) -> Iterator[Path]:
 
 def scan(path: Path) -> Contents:
     """Stray files, localisers, screenshots and reports are passed over."""
+    if path.is_file() and not path.name.lower().endswith((".dcm", "dicomdir")) and not is_dicom(path):
+        raise InputError("Its format is not known. Give NRRD, NIfTI, MetaImage, DICOM, PNG or TIFF.")
     contents = Contents()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Anonymisers leave values that break the standard but do no harm.
-        for file in files_below(path):
-            try:
-                if file.is_file() and is_dicom(file):
-                    contents.files.append(file)
-                    _add(file, contents)
-                elif file.suffix.lower() in (".dcm", ".ima") or not file.exists():
-                    contents.faults.append(Fault(file, None, damaged(file)))
-            except OSError as error:
-                contents.faults.append(Fault(file, None, InputError(f"{error.strerror}:\n  {file}")))
+    for file in files_below(path):
+        try:
+            if file.is_file() and is_dicom(file):
+                contents.files.append(file)
+                _add(file, contents)
+            elif file.suffix.lower() in (".dcm", ".ima") or not file.exists():
+                contents.faults.append(Fault(file, None, damaged(file)))
+        except OSError as error:
+            contents.faults.append(Fault(file, None, InputError(f"{error.strerror}:\n  {file}")))
+    contents.planes = [plane for plane in contents.planes if not plane.is_colour] or contents.planes
     placed = [plane for plane in contents.planes if plane.is_placed]
     if placed or len({plane.path for plane in contents.planes}) > 1:  # Alone, it is a radiograph or an ultrasound loop.
         contents.planes = placed
@@ -101,12 +101,13 @@ def _add(file: Path, contents: Contents) -> None:
             contents.segmentations.append(file)
             contents.refusal = "It is a DICOM SEG, not an image. Give the image first and the strokes second."
         elif dataset.get("Modality") == "RTSTRUCT":
-            contents.refusal = "It is an RT structure set. Load it in Slicer, and save it as a .seg.nrrd."
+            contents.structure_sets.append(file)
+            contents.refusal = "It is an RTSTRUCT, not an image. Give the image first and the labels second."
         elif "Rows" not in dataset:
             if "Image Storage" in kind.name or (not kind.is_valid and len(dataset.file_meta) > 0):
                 raise damaged(file)
-        elif dataset.get("SamplesPerPixel", 1) > 1:
-            contents.refusal = str(colour_error())
+        elif "AngularViewVector" in dataset:
+            contents.refusal = "It holds the projections of a SPECT scan. Give the reconstructed slices."
         elif "MOSAIC" in (dataset.get("ImageType") or ()):
             contents.refusal = "Its slices are tiled into mosaics. Convert it to NIfTI, for example with dcm2niix."
         elif "LOCALIZER" not in (dataset.get("ImageType") or ()) and dataset.get("Modality") != "RTDOSE":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,9 +11,15 @@ from pathlib import Path
 import numpy as np
 import pydicom
 
+from ...solver.errors import InputError
 from .. import itk
 from .folder import damaged
 from .planes import Plane
+
+_GREY_TOLERANCE = 0.06
+"""How far the channels of a grey pixel differ after JPEG, as a share of the brightest value."""
+_MAX_COLOURED = 0.05
+"""The share of the pixels that an ECG trace and annotations take."""
 
 
 def read_pixels(planes: Sequence[Plane]) -> np.ndarray:
@@ -30,7 +35,7 @@ def read_pixels(planes: Sequence[Plane]) -> np.ndarray:
             for index in indices:
                 slope, intercept = (1.0, 0.0) if rescaled else planes[index].rescale
                 voxels[index] = frames[planes[index].frame] * slope + intercept
-        except MemoryError:
+        except (MemoryError, InputError):
             raise
         except Exception as error:
             raise damaged(file) from error
@@ -61,7 +66,7 @@ def without_copies(planes: Sequence[Plane]) -> list[Plane]:
     groups: dict[tuple[object, ...], list[Plane]] = {}
     for plane in sorted(planes, key=rank):
         place = (*plane.shape, *plane.position.round(2), *plane.axes.round(3).ravel())
-        groups.setdefault((*place, *plane.phases[:4], plane.is_magnitude), []).append(plane)
+        groups.setdefault((*place, *plane.phases[:5], plane.is_magnitude), []).append(plane)
     kept = []
     for group in groups.values():
         distinct: dict[tuple[bytes, int], Plane] = {}
@@ -78,14 +83,23 @@ def without_copies(planes: Sequence[Plane]) -> list[Plane]:
 
 def _decode(file: Path) -> tuple[np.ndarray, bool]:
     """A file's pixels, and whether they have been rescaled."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        dataset = pydicom.dcmread(file, force=True)
-        syntax = dataset.file_meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian).value
-        try:
-            return dataset.pixel_array, False
-        except (RuntimeError, NotImplementedError):
-            if not syntax.is_compressed:
-                raise
+    dataset = pydicom.dcmread(file, force=True)
+    syntax = dataset.file_meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian).value
+    try:
+        return _grey(dataset.pixel_array, dataset), False
+    except (RuntimeError, NotImplementedError):
+        if not syntax.is_compressed:
+            raise
     with itk.scratch() as folder:  # ITK's GDCM has the lossless JPEG decoders that pydicom lacks.
         return itk.read(itk.link(file, folder / "image.dcm"), "GDCMImageIO").voxels, True
+
+
+def _grey(pixels: np.ndarray, dataset: pydicom.Dataset) -> np.ndarray:
+    """Ultrasound scanners store grey pictures in RGB, or as indices into a palette."""
+    if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
+        pixels = pydicom.pixels.apply_color_lut(pixels, dataset)[..., :3]
+    elif dataset.get("SamplesPerPixel", 1) == 1:
+        return pixels
+    if (np.ptp(pixels, axis=-1) > _GREY_TOLERANCE * pixels.max()).mean() > _MAX_COLOURED:
+        raise InputError("It is in colour or has a coloured palette, as for Doppler. Export it in grey levels.")
+    return pixels[..., 1]

@@ -6,7 +6,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import pydicom
 
 from ..volume import affine
 
-_NOT_MAGNITUDE = re.compile(r"P|R|I|PHASE.*|REAL|IMAGINARY|VELOCITY.*|[PRI]_[A-Z]+|FLOW_ENCODED")
+_NOT_MAGNITUDE = re.compile(r"P|R|I|PHASE.*|REAL|IMAGINARY|VELOCITY.*|[PRI]_[A-Z]+|FLOW_(ENC|VEL|POW|VAR).*")
 _PRIVATE = {
     "GE image type": ("GEMS_PARM_01", 0x0043, 0x2F),
     "GE phase": ("GEMS_ACQU_01", 0x0019, 0xD7),
@@ -27,9 +27,11 @@ _PHASE_MARKS = (
     ("TriggerTime", "NominalCardiacTriggerDelayTime", "ActualCardiacTriggerDelayTime"),
     ("NominalPercentageOfCardiacPhase", "GE percentage", "Philips percentage"),
     ("Philips phase", "GE phase"),
-    ("TemporalPositionIdentifier", "TemporalPositionIndex"),
+    ("TemporalPositionIdentifier", "TemporalPositionIndex", "TemporalPositionTimeOffset"),
 )
 _MAX_HEIGHT_M = 3
+_CENTIMETRES = 3
+"""The code for that unit in an ultrasound region."""
 _COUNTERS = ("AcquisitionTime", "ContentTime", "AcquisitionNumber")
 _WEIGHTING = (("EchoNumbers",), ("EchoTime", "EffectiveEchoTime"), ("DiffusionBValue",), ("InversionTime",))
 _TEXTS = ("ScanOptions", "ImageComments", "SeriesDescription")
@@ -45,6 +47,10 @@ class Plane:
         weighting: The echo number, the echo time, the b-value and the inversion time.
         image_type: The values of ImageType from the third on.
         axes: The steps in LPS along i and j, in mm.
+        thickness: The stated distance between slices, else their stated thickness, else 0.
+        slab: The stated thickness, or 0.
+        pixel_sizes: How many it states. An ultrasound picture may have regions with different ones.
+        may_be_slice: It is a frame of a classic multi-frame file that does not say what its frames are.
         phases: The ways in which it marks its place in the cycle, the most telling one first.
         order: Weaker marks, which count within one series only.
         stated_phases: How many phases the scanner says that there are, or 0.
@@ -70,7 +76,11 @@ class Plane:
     axes: np.ndarray
     position: np.ndarray
     thickness: float
+    slab: float
+    pixel_sizes: int
     is_placed: bool
+    is_colour: bool
+    may_be_slice: bool
     phases: tuple[float | None, ...]
     order: tuple[Any, ...]
     stated_phases: int
@@ -92,7 +102,7 @@ class Tags:
         own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
         groups = [*own, *(dataset.get("SharedFunctionalGroupsSequence") or [])]
         items = [element.value[0] for group in groups for element in group if element.VR == "SQ" and element.value]
-        self._places = [*items, dataset]
+        self._places = [*items, dataset, *(dataset.get("DetectorInformationSequence") or [])[:1]]
 
     def get(self, *names: str) -> Any:
         for name in names:
@@ -107,6 +117,11 @@ class Tags:
     def number(self, *names: str) -> float | None:
         numbers = (_number(self.get(name)) for name in names)
         return next((number for number in numbers if number is not None), None)
+
+    @property
+    def time_ms(self) -> float | None:
+        seconds = self.number("TemporalPositionTimeOffset")
+        return self.number(*_PHASE_MARKS[0]) if seconds is None else 1000 * seconds
 
     def text(self, *names: str) -> str:
         return str(self.get(*names) or "")
@@ -134,23 +149,32 @@ def whole_number(value: Any) -> int | None:
 
 
 def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: bool) -> Iterator[Plane]:
-    offsets, note = _slice_offsets(dataset, frames)
+    offsets, regions = _slice_offsets(dataset, frames), _ultrasound_regions(dataset)
+    is_colour = dataset.get("SamplesPerPixel", 1) > 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
+    slots = np.ravel(dataset.get("TimeSlotVector") or ()).tolist() or [None] * frames  # The phases of a gated SPECT.
     clip_times = _clip_times(dataset, frames)
     for frame in range(frames):
         tags = Tags(dataset, frame)
-        position, orientation = tags.get("ImagePositionPatient"), tags.get("ImageOrientationPatient")
-        pixel = tags.get("PixelSpacing", "ImagerPixelSpacing") or _ultrasound_pixel(dataset)
-        is_placed = None not in (position, orientation, pixel)
-        if pixel is None:
-            note = "It gives no pixel size, so a pixel counts as 1 mm. For true volumes, add --spacing."
+        position = tags.get("ImagePositionPatient", "ImagePositionVolume")
+        orientation = tags.get("ImageOrientationPatient", "ImageOrientationVolume")
+        pixels = [pixel] if (pixel := tags.get("PixelSpacing", "ImagerPixelSpacing")) else [*regions]
+        offset, note = 0 if offsets is None else offsets[frame], ""
+        if len(pixels) != 1:
+            note = "It gives no pixel size, so areas are in pixels. Add --pixel-size, or for volumes --spacing."
+        if len(pixels) > 1:
+            note = (
+                f"Its ultrasound regions have different scales: {'; '.join(regions.values())}. "
+                "Give that of the object's region with --pixel-size, or --spacing."
+            )
         axes = np.array(orientation or (1, 0, 0, 0, 1, 0), float).reshape(2, 3)
         kinds = tags.get("FrameType", "ImageType") or ()
         kinds = [str(kind).strip().upper() for kind in ([kinds] if isinstance(kinds, str) else kinds)]
         is_magnitude = tags.text("Modality") == "CT" or not (
-            any(_NOT_MAGNITUDE.fullmatch(kind) for kind in [*kinds[2:], tags.text("ComplexImageComponent")])
+            any(_NOT_MAGNITUDE.fullmatch(kind) for kind in [*kinds[2:], tags.text("ComplexImageComponent", "DataType")])
             or tags.number("GE image type") in (1, 2, 3)
         )
         description, thickness = tags.text("SeriesDescription"), tags.number("SliceThickness")
+        marks = [tags.number(*names) for names in _PHASE_MARKS]
         yield Plane(
             path=file,
             frame=frame,
@@ -167,14 +191,18 @@ def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: boo
             weighting=tuple(tags.number(*names) or 0 for names in _WEIGHTING),
             image_type=tuple(kinds[2:]),
             shape=(int(dataset.Rows), int(dataset.Columns)),
-            axes=axes * np.array(pixel or (1, 1), float)[::-1, None],
-            position=np.array(position or (0, 0, 0), float).reshape(3) + offsets[frame] * np.cross(*axes),
-            thickness=abs(tags.number("SpacingBetweenSlices") or thickness or 1.0),
-            is_placed=is_placed,
-            phases=(*(tags.number(*names) for names in _PHASE_MARKS), *_phases_in([*map(tags.text, _TEXTS)])),
+            axes=axes * np.array(pixels[0] if len(pixels) == 1 else (1, 1), float)[::-1, None],
+            position=np.array(position or (0, 0, 0), float).reshape(3) + offset * np.cross(*axes),
+            thickness=abs(tags.number("SpacingBetweenSlices") or thickness or 0),
+            slab=thickness or 0,
+            pixel_sizes=len(pixels),
+            is_placed=None not in (position, orientation) and len(pixels) == 1,
+            is_colour=is_colour,
+            may_be_slice=offsets is None,
+            phases=(*marks, slots[frame], *_phases_in([*map(tags.text, _TEXTS)])),
             order=(tags.number("InstanceNumber"), frame, *map(tags.get, _COUNTERS)),
             stated_phases=int(tags.number("CardiacNumberOfImages") or 0),
-            time_ms=clip_times[frame] if clip_times else tags.number(*_PHASE_MARKS[0]),
+            time_ms=clip_times[frame] if clip_times else tags.time_ms,
             vitals=_vitals(tags),
             rescale=(tags.number("RescaleSlope") or 1.0, tags.number("RescaleIntercept") or 0.0),
             is_damaged=is_damaged,
@@ -208,21 +236,41 @@ def _phases_in(texts: list[str]) -> Iterator[float | None]:
             yield from (_number(found[-1]), _number(found[0])) if found else (None, None)
 
 
-def _slice_offsets(dataset: pydicom.Dataset, frames: int) -> tuple[np.ndarray, str]:
-    """How far along the normal each frame lies from the stated position. A classic multi-frame file has only one."""
-    times = ("PerFrameFunctionalGroupsSequence", "FrameTime", "FrameTimeVector", "CineRate")
+def _slice_offsets(dataset: pydicom.Dataset, frames: int) -> np.ndarray | None:
+    """How far along the normal each frame lies from the stated position, or None if the file does not say."""
+    if numbers := dataset.get("SliceVector"):
+        step = _number(dataset.get("SpacingBetweenSlices")) or float(dataset.SliceThickness)
+        return (np.array(numbers, float).reshape(frames) - 1) * step
+    times = ("PerFrameFunctionalGroupsSequence", "FrameTime", "FrameTimeVector", "CineRate", "TimeSlotVector")
     if frames == 1 or any(dataset.get(name) for name in times) or dataset.get("CardiacNumberOfImages") == frames:
-        return np.zeros(frames), ""
+        return np.zeros(frames)
     if vector := dataset.get("GridFrameOffsetVector") or dataset.get("SliceLocationVector"):
-        return np.array(vector, float).reshape(frames) - float(vector[0]), ""
-    if step := _number(dataset.get("SpacingBetweenSlices")):
-        return np.arange(frames) * step, ""
-    return np.zeros(frames), "Its files do not say what their frames are. They are taken as phases."
-
-
-def _ultrasound_pixel(dataset: pydicom.Dataset) -> tuple[float, float] | None:
-    centimetres = 3
-    for region in dataset.get("SequenceOfUltrasoundRegions") or ():
-        if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == centimetres:
-            return abs(region.PhysicalDeltaY) * 10, abs(region.PhysicalDeltaX) * 10
+        return np.array(vector, float).reshape(frames) - float(vector[0])
     return None
+
+
+def with_frames_settled(planes: list[Plane], is_cine: bool) -> list[Plane]:
+    """Frames that may be slices or phases are slices if their files lie in one place and state a thickness."""
+    unsure = [plane for plane in planes if plane.may_be_slice]
+    files, places = len({plane.path for plane in unsure}), len({tuple(plane.position.round(2)) for plane in unsure})
+    are_slices = places == 1 and all(plane.thickness for plane in unsure) and (files > 1 or not is_cine)
+    note = "It does not say what the frames in a file are. They are taken as " + (
+        "slices. If they are phases, add --slices-are-frames." if are_slices else "phases."
+    )
+
+    def settled(plane: Plane) -> Plane:
+        position = plane.position + are_slices * plane.frame * plane.thickness * plane.normal
+        return replace(plane, position=position, note=plane.note or note * (files == 1 or not are_slices))
+
+    return [settled(plane) if plane.may_be_slice else plane for plane in planes]
+
+
+def _ultrasound_regions(dataset: pydicom.Dataset) -> dict[tuple[float, float], str]:
+    """The pixel sizes in mm along j and i, each with words for where it holds."""
+    found = {}
+    for region in dataset.get("SequenceOfUltrasoundRegions") or ():
+        if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == _CENTIMETRES:
+            size = round(abs(region.PhysicalDeltaY) * 10, 6), round(abs(region.PhysicalDeltaX) * 10, 6)
+            corners = [region.get(f"RegionLocation{name}") for name in ("MinX0", "MinY0", "MaxX1", "MaxY1")]
+            found[size] = "{:g} mm from ({}, {}) to ({}, {})".format(size[1], *corners)
+    return {size: words for size, words in found.items() if all(size)}

@@ -5,8 +5,11 @@ from __future__ import annotations
 import contextlib
 import copy
 import io
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +20,23 @@ from pydicom.sr.coding import Code
 
 from ... import __version__
 from ...solver.errors import InputError
-from ...structures import Structure, contrast_colour
+from ...strokes import Role, role_from_name
+from ...strokes.plan import unused_value
+from ...structures import LV_MYOCARDIUM_CODE, WHOLE_HEART_CODE, Structure, contrast_colour
 from ..volume import Grid, Instance, Segment, Volume, affine, shape_of
 from .planes import Tags
+from .references import Drawing, assemble, source_of
 from .stacks import SAME_PLACE
 
 _MAY_BE_EMPTY = (
     *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),
     *("StudyID", "StudyDate", "StudyTime", "AccessionNumber", "ReferringPhysicianName"),
 )
+_UIDS = ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID")
+_CREDIT = ("SegmentAlgorithmType", "SegmentAlgorithmName", "SegmentationAlgorithmIdentificationSequence")
+_TEXTS, _RAISE = ("AS", "CS", "LO", "SH", "UI"), pydicom.config.RAISE
+_VALUE_NOTE = "CLSM label value "
+"""Segments must be numbered from 1, so each one's description keeps its label value."""
 
 
 def _highdicom() -> Any:
@@ -37,62 +48,84 @@ def _highdicom() -> Any:
 
 
 def read(files: Sequence[Path], image: Volume | None) -> Volume:
-    """One SEG, or one for each frame of a cine. A fractional one counts from a half."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        datasets = [pydicom.dcmread(file, force=True) for file in files]
-        if len({dataset.get("SeriesInstanceUID") for dataset in datasets}) > 1:
-            raise InputError(f"It holds {len(files)} DICOM SEG files of several series. Give the one that you mean.")
-        if not all("SegmentSequence" in dataset for dataset in datasets):
-            raise InputError("It is a DICOM SEG that describes no segments. Export it again.")
-        for dataset in datasets:
-            shape_of([dataset.Columns, dataset.Rows])
-            dataset.setdefault("NumberOfFrames", 1)
-        segmentations = [_highdicom().seg.Segmentation.from_dataset(dataset, copy=False) for dataset in datasets]
-        tags = [[Tags(each, frame) for frame in range(int(each.NumberOfFrames))] for each in segmentations]
-        grid = _grid([frame for frames in tags for frame in frames], datasets[0], image)
-        times = {(i.uid, i.frame): t for t, frame in enumerate(image.instances if image else ()) for i in frame}
-        masks: dict[tuple[int | None, int], list[tuple[int, np.ndarray]]] = {}
-        for segmentation, frames in zip(segmentations, tags, strict=True):
-            for index, frame in enumerate(frames):
-                k = round(np.linalg.solve(grid.matrix, [*map(float, frame.get("ImagePositionPatient")), 1])[2])
-                for number, mask in _masks(segmentation, index, frame):
-                    masks.setdefault((times.get(_source_of(frame)), number), []).append((k, np.flatnonzero(mask)))
-        described = {int(item.SegmentNumber): item for each in datasets for item in each.SegmentSequence}
-    described = {number: item for number, item in described.items() if number}  # A label map describes 0 too.
-    if len(files) > 1 and image and any(time is None for time, _ in masks):
-        raise InputError("Its SEG files do not refer to this image's frames. Give one of them, with --frame.")
-
-    for number in described.keys() - {number for _, number in masks}:
-        masks[next(iter(masks), (None, 0))[0], number] = []
-    layers: list[np.ndarray] = []
-    segments: list[Segment] = []
-    for (time, number), planes in sorted(masks.items(), key=lambda item: (item[0][0] or 0, item[0][1])):
-        indices = np.concatenate([np.zeros(0, int), *(k * grid.shape[1] * grid.shape[2] + flat for k, flat in planes)])
-        taken = {segment.layer for segment in segments if segment.frame != time}
-        free = (n for n, layer in enumerate(layers) if n not in taken and not layer.flat[indices].any())
-        layer = next(free, len(layers))
-        if layer == len(layers):
-            shape_of([*grid.shape[::-1], layer + 1])
-            layers.append(np.zeros(grid.shape, np.min_scalar_type(max(described))))
-        layers[layer].flat[indices] = number
-        segments.append(Segment(_structure(described[number]), number, layer, frame=time))
+    """One SEG, or several of one series, such as one for each frame of a cine. A fractional one counts from a half."""
+    datasets = [pydicom.dcmread(file, force=True) for file in files]
+    if len({dataset.get("SeriesInstanceUID") for dataset in datasets}) > 1:
+        raise InputError(f"It holds {len(files)} DICOM SEG files of several series. Give the one that you mean.")
+    if not all("SegmentSequence" in dataset for dataset in datasets):
+        raise InputError("It is a DICOM SEG that describes no segments. Export it again.")
+    for dataset in datasets:
+        shape_of([dataset.Columns, dataset.Rows])
+        dataset.setdefault("NumberOfFrames", 1)
+    tags = [[Tags(dataset, frame) for frame in range(int(dataset.NumberOfFrames))] for dataset in datasets]
+    grid = _grid([frame for frames in tags for frame in frames], datasets[0], image)
+    named: dict[tuple[str, int], Segment] = {}
+    drawings, notes = [], list[str]()
+    for dataset, frames in zip(datasets, tags, strict=True):
+        segments = _segments(dataset, named, notes)
+        for frame, number, voxels in _masks(dataset, frames, segments.keys(), notes):
+            k = round(np.linalg.solve(grid.matrix, [*map(float, frame.get("ImagePositionPatient")), 1])[2])
+            phase = frame.number("TemporalPositionIndex", "NominalPercentageOfCardiacPhase")
+            source, time = source_of(frame.get("SourceImageSequence")), frame.time_ms
+            drawings.append(Drawing(segments[number], k, voxels, source, time, time if phase is None else phase))
+    volume = assemble(grid, [*named.values()], drawings, datasets[0], image)
     remark = str(datasets[0].get("ContentDescription", ""))
-    return Volume(np.stack(layers), grid, tuple(segments), tuple(files), remark=remark)
+    return replace(volume, sources=tuple(files), notes=(*volume.notes, *dict.fromkeys(notes)), remark=remark)
 
 
-def _masks(segmentation: Any, index: int, frame: Tags) -> Iterator[tuple[int, np.ndarray]]:
-    pixels = segmentation.get_stored_frame(index + 1)
-    if segmentation.SegmentationType == "LABELMAP":
-        yield from ((number, pixels == number) for number in np.unique(pixels[pixels > 0]).tolist())
-    else:
-        full = segmentation.MaximumFractionalValue if segmentation.SegmentationType == "FRACTIONAL" else 1
-        yield int(frame.get("ReferencedSegmentNumber")), pixels >= full / 2
+def _segments(dataset: pydicom.Dataset, named: dict[tuple[str, int], Segment], notes: list[str]) -> dict[int, Segment]:
+    """By their numbers in this file. In several files one name is one segment, so `named` holds those of all."""
+    items = {int(item.SegmentNumber): item for item in dataset.SegmentSequence}
+    if dataset.SegmentationType == "LABELMAP":
+        backgrounds = (n for n, item in items.items() if _structure(item).name.casefold() == "background")
+        background = int(dataset.get("PixelPaddingValue", next(backgrounds, 0)))
+        if background in items and (name := _structure(items.pop(background)).name).casefold() != "background":
+            notes.append(f"Its segment {background}, {name!r}, is taken as the background.")
+    segments, seen = {}, Counter[str]()
+    for number, item in items.items():
+        structure, taken = _structure(item), {segment.value for segment in named.values()}
+        seen[structure.name] += 1
+        if (key := (structure.name, seen[structure.name])) not in named:
+            own = re.fullmatch(_VALUE_NOTE + r"(\d{1,9})", str(item.get("SegmentDescription", "")))
+            value = wanted = int(own[1]) if own else number
+            if not value or value in taken:
+                value = unused_value([*items, *filter(None, taken)])
+                notes.append(f"Its segment {wanted}, {structure.name!r}, gets the label {value}.")
+            named[key] = Segment(structure, value, credit=tuple(item[name] for name in _CREDIT if item.get(name)))
+        segments[number] = named[key]
+    return segments
 
 
-def _source_of(frame: Tags) -> tuple[str, int]:
-    source = (frame.get("SourceImageSequence") or [pydicom.Dataset()])[0]
-    return str(source.get("ReferencedSOPInstanceUID", "none")), int(source.get("ReferencedFrameNumber") or 1) - 1
+def _masks(
+    dataset: pydicom.Dataset, frames: Sequence[Tags], numbers: Collection[int], notes: list[str]
+) -> Iterator[tuple[Tags, int, np.ndarray]]:
+    """Each frame's segments, with their flat indices."""
+    least = 1.0
+    if dataset.SegmentationType == "FRACTIONAL":
+        peak, least = max(pixels.max() for pixels in _pixels(dataset)), dataset.MaximumFractionalValue / 2
+        if peak == 1 < least:
+            least = 1
+            notes.append("It is marked as fractional, but holds only 0 and 1. It is read as a mask.")
+        elif 0 < peak < least:
+            raise InputError(f"It is fractional, but reaches only {peak} of {2 * least:g}. Export it as a binary SEG.")
+    for frame, pixels in zip(frames, _pixels(dataset), strict=True):
+        if dataset.SegmentationType == "LABELMAP":
+            yield from ((frame, n, np.flatnonzero(pixels == n)) for n in np.unique(pixels).tolist() if n in numbers)
+        else:
+            yield frame, int(frame.get("ReferencedSegmentNumber")), np.flatnonzero(pixels >= least)
+
+
+def _pixels(dataset: pydicom.Dataset) -> Iterator[np.ndarray]:
+    """One frame at a time. Frames of bits follow each other without a gap, but some writers fill up each last byte."""
+    if dataset.BitsAllocated > 1 or dataset.file_meta.TransferSyntaxUID.is_compressed:
+        yield from pydicom.pixels.iter_pixels(dataset)
+        return
+    packed, count, size = np.frombuffer(dataset.PixelData, "u1"), dataset.NumberOfFrames, dataset.Rows * dataset.Columns
+    filled = size + -size % 8
+    step = filled if count * filled <= 8 * packed.size > count * size + 15 else size
+    for start in range(0, count * step, step):
+        bits = np.unpackbits(packed[start // 8 : (start + size + 7) // 8], bitorder="little")
+        yield bits[start % 8 :][:size].reshape(dataset.Rows, dataset.Columns)
 
 
 def _grid(frames: list[Tags], dataset: pydicom.Dataset, image: Volume | None) -> Grid:
@@ -122,9 +155,8 @@ def _grid(frames: list[Tags], dataset: pydicom.Dataset, image: Volume | None) ->
 def _structure(item: pydicom.Dataset) -> Structure:
     def entry(parent: pydicom.Dataset, name: str) -> tuple[str, pydicom.Dataset]:
         code = (parent.get(name) or [pydicom.Dataset()])[0]
-        return "^".join(
-            str(code.get(part, "")) for part in ("CodingSchemeDesignator", "CodeValue", "CodeMeaning")
-        ), code
+        value = code.get("CodeValue") or code.get("LongCodeValue") or code.get("URNCodeValue", "")
+        return f"{code.get('CodingSchemeDesignator', '')}^{value}^{code.get('CodeMeaning', '')}", code
 
     kind, kind_code = entry(item, "SegmentedPropertyTypeCodeSequence")
     region, region_code = entry(item, "AnatomicRegionSequence")
@@ -139,7 +171,14 @@ def _structure(item: pydicom.Dataset) -> Structure:
     if lab := item.get("RecommendedDisplayCIELabValue"):
         red, green, blue = _highdicom().color.CIELabColor.from_dicom_value(lab).to_rgb(clip=True)
         colour = red / 255, green / 255, blue / 255
-    return Structure(str(item.get("SegmentLabel") or kind_code.get("CodeMeaning", "")), colour, "~".join(parts))
+    name = str(item.get("SegmentLabel") or kind_code.get("CodeMeaning", ""))
+    return _recoded(Structure(name, colour, "~".join(parts)), LV_MYOCARDIUM_CODE, WHOLE_HEART_CODE)
+
+
+def _recoded(structure: Structure, old: str, new: str) -> Structure:
+    """DICOM has a code for the myocardium, but Slicer's terminology has only that of the whole heart."""
+    is_wall = role_from_name(structure.name) is Role.MYOCARDIUM
+    return replace(structure, terminology=structure.terminology.replace(old, new, 1)) if is_wall else structure
 
 
 def check_writable(image: Volume) -> None:
@@ -151,6 +190,7 @@ def check_writable(image: Volume) -> None:
 def encode(volume: Volume) -> Iterator[bytes]:
     """A SEG for each frame, all in one new series of the images' study. Segments are numbered from 1."""
     highdicom, series = _highdicom(), uid.generate_uid()
+    spare_uids = {name: uid.generate_uid() for name in _UIDS}
     values = np.array([segment.value for segment in volume.segments])
     if not values.size:
         raise ValueError("it needs at least one segment")
@@ -162,10 +202,10 @@ def encode(volume: Volume) -> Iterator[bytes]:
             headers = {i.path: None for i in instances}
             sources = {path: pydicom.dcmread(path, stop_before_pixels=True, force=True) for path in headers}
             segmentation = highdicom.seg.Segmentation(
-                source_images=_stand_ins(sources[instances[0].path], volume.grid),
+                source_images=_stand_ins(sources[instances[0].path], volume.grid, spare_uids),
                 pixel_array=numbers.astype(np.min_scalar_type(len(values))),
                 segmentation_type="BINARY",
-                segment_descriptions=[_description(n, each.structure) for n, each in enumerate(volume.segments, 1)],
+                segment_descriptions=[_description(n, each) for n, each in enumerate(volume.segments, 1)],
                 series_instance_uid=series,
                 series_number=9000,
                 sop_instance_uid=uid.generate_uid(),
@@ -178,17 +218,18 @@ def encode(volume: Volume) -> Iterator[bytes]:
                 content_description=volume.remark[:64] or None,
                 specific_character_set="ISO_IR 192",
             )
+            _mark_phase(segmentation, instances, time + 1 if len(volume.voxels) > 1 else None)
             _refer_to(segmentation, instances, sources)
             content = io.BytesIO()
             segmentation.save_as(content)
         yield content.getvalue()
 
 
-def _stand_ins(source: pydicom.Dataset, grid: Grid) -> list[pydicom.Dataset]:
+def _stand_ins(source: pydicom.Dataset, grid: Grid, spare_uids: dict[str, uid.UID]) -> list[pydicom.Dataset]:
     """One plain image for each slice. highdicom refuses several series, and parts of a multi-frame file."""
     plain = _valid_identity(source)
-    for name in ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID"):
-        plain.add_new(name, "UI", source.get(name) or uid.generate_uid(entropy_srcs=[name, str(source.filename)]))
+    for name, spare in spare_uids.items():
+        plain.add_new(name, "UI", source.get(name) if _has_uid(source, name) else spare)
     plain.file_meta = pydicom.dataset.FileMetaDataset()
     plain.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     lengths = np.linalg.norm(grid.matrix[:3, :2], axis=0)
@@ -219,18 +260,42 @@ def _valid_identity(source: pydicom.Dataset) -> pydicom.Dataset:
             parse = {"DA": pydicom.valuerep.DA, "TM": pydicom.valuerep.TM, "DS": float}.get(element.VR, str)
             for value in element.value if element.VM > 1 else [element.value][: element.VM]:
                 parse(value)
+                pydicom.valuerep.validate_value(element.VR, str(value) if element.VR in _TEXTS else None, _RAISE)
             if element.keyword != "PatientSex" or element.value in tuple("MFO"):
                 plain.add(element)
     plain.pop("NumberOfFrames", None)
+    if plain.get("PatientIdentityRemoved") == "YES" and not plain.get("DeidentificationMethodCodeSequence"):
+        plain.DeidentificationMethod = plain.get("DeidentificationMethod") or "Not stated"
     plain.decode()
     return plain
 
 
+def _has_uid(source: pydicom.Dataset, name: str) -> bool:
+    return bool(re.fullmatch(r"[12](\.(0|[1-9]\d*))+", text := str(source.get(name)))) and len(text) <= 64
+
+
+def _mark_phase(segmentation: pydicom.Dataset, instances: Sequence[Instance], number: int | None) -> None:
+    """Give each slice the trigger time of its image, and in a cine the `number` of its frame."""
+    for frame, group in enumerate(segmentation.PerFrameFunctionalGroupsSequence):
+        stand_in = source_of(Tags(segmentation, frame).get("SourceImageSequence"))[0]
+        if number:
+            group.FrameContentSequence[0].TemporalPositionIndex = number
+        if (time := instances[int(stand_in.rpartition(".")[2]) - 1].time_ms) is not None:
+            group.CardiacSynchronizationSequence = [pydicom.Dataset()]
+            group.CardiacSynchronizationSequence[0].NominalCardiacTriggerDelayTime = time
+
+
 def _refer_to(segmentation: pydicom.Dataset, instances: Sequence[Instance], sources: dict[Path, Any]) -> None:
-    """Replace the references to the stand-ins with those to the real images."""
+    """Replace the references to the stand-ins with those to the real images, or drop them if these have no UIDs."""
     by_series: dict[str, dict[str, pydicom.Dataset]] = {}
     stand_ins = {f"2.25.{k + 1}": instance for k, instance in enumerate(instances)}
     del segmentation.ReferencedSeriesSequence
+    names = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID")
+    if not all(_has_uid(source, name) for source in sources.values() for name in names):
+        segmentation.pop("SourceImageSequence", None)
+        for group in segmentation.PerFrameFunctionalGroupsSequence:
+            del group.DerivationImageSequence
+        return
 
     def mend(item: pydicom.Dataset, element: pydicom.DataElement) -> None:
         if element.keyword == "ReferencedSOPInstanceUID" and (instance := stand_ins.get(element.value)):
@@ -247,8 +312,8 @@ def _refer_to(segmentation: pydicom.Dataset, instances: Sequence[Instance], sour
         item.SeriesInstanceUID, item.ReferencedInstanceSequence = series, list(references.values())
 
 
-def _description(number: int, structure: Structure) -> Any:
-    highdicom = _highdicom()
+def _description(number: int, segment: Segment) -> Any:
+    highdicom, structure = _highdicom(), _recoded(segment.structure, WHOLE_HEART_CODE, LV_MYOCARDIUM_CODE)
 
     def code(terminology: str, index: int) -> Any:
         scheme, value, meaning = [*"".join(terminology.split("~")[index : index + 1]).split("^"), "", ""][:3]
@@ -263,11 +328,18 @@ def _description(number: int, structure: Structure) -> Any:
         segmented_property_type=kind or code(Structure.terminology, 2),
         algorithm_type="SEMIAUTOMATIC",
         algorithm_identification=highdicom.AlgorithmIdentificationSequence(
-            name="Constrained level set", version=__version__, family=Code("123104", "DCM", "Morphological Operations")
+            name="Constrained level set", version=__version__, family=Code("123111", "DCM", "Deformable Models")
         ),
         anatomic_regions=[region] if region else None,
         display_color=highdicom.color.CIELabColor.from_rgb(*(255 * part for part in structure.colour)),
     )
+    description.SegmentDescription = f"{_VALUE_NOTE}{segment.value}"
+    if segment.credit:
+        for keyword in _CREDIT:
+            description.pop(keyword, None)
+        description.update({element.tag: element for element in segment.credit})
+    if description.SegmentAlgorithmType != "MANUAL":
+        description.setdefault("SegmentAlgorithmName", "Unknown")
     if modifier:
         description.SegmentedPropertyTypeCodeSequence[0].SegmentedPropertyTypeModifierCodeSequence = [modifier]
     if region and side:

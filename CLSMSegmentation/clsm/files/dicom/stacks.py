@@ -96,6 +96,13 @@ class ImageStack:
                 f"The scanner states {self.first.stated_phases} phases, but there are {self.phases}. If phases are "
                 "missing or other images are mixed in, the ejection fraction is wrong."
             )
+        series = [images[0].series for images in slices]
+        is_interleaved = any(a == c != b for a, b, c in zip(series, series[1:], series[2:], strict=False))
+        if is_interleaved and (step := np.diff(self.heights).min()) < (1 - _EVEN) * self.first.thickness:
+            notes.append(
+                f"Series {numbers_of(self.planes)} interleave, with slices {step:.2f} mm apart where they state "
+                f"{self.first.thickness:.2f} mm. If they are separate stacks, pick one with --series."
+            )
         if not self.first.is_magnitude:
             notes.append(f"Series {numbers_of(self.planes)} holds phase, real or imaginary images, not magnitudes.")
         return slices
@@ -104,7 +111,7 @@ class ImageStack:
         """It spans the stack, even one with gaps."""
         first, last = self.slices[0][0], self.slices[-1][0]
         if first is last:
-            return affine([*first.axes, first.normal * first.thickness], first.position)
+            return affine([*first.axes, first.normal * (first.thickness or 1)], first.position)
         step = (last.position - first.position) / (len(self.slices) - 1)
         across = (step @ first.normal) * first.normal
         is_tilted = np.linalg.norm(step - across) * (len(self.slices) - 1) >= SAME_PLACE
@@ -258,13 +265,14 @@ def _split_unrelated(parts: list[ImageStack]) -> list[ImageStack]:
         if len(counts) > 1 and max(counts.values()) > 1 and times and not _is_even(np.sort(times), _EVEN_IN_TIME):
             apart = _gathered(parts, lambda members, part: not any(map(part.shared_slices, members)))
             return [_merged(members) for members in apart]
-    if whole.is_even or len(parts) == 1:
+    if len(parts) == 1 or (whole.is_even and not _overlap_in_thickness(whole)):
         return [whole]
     for cut in range(1, len(parts)):  # A stack that was planned anew follows the first, and shares its range.
         a, b = _merged(parts[:cut]), _merged(parts[cut:])
-        is_overlapping = a.heights[0] < b.heights[-1] and b.heights[0] < a.heights[-1]
-        if is_overlapping and all(len(each.slices) > 2 and each.is_even and each.is_complete for each in (a, b)):
+        if _are_staggered(a, b) and all(len(each.slices) > 2 and each.is_even and each.is_complete for each in (a, b)):
             return [a, b]
+    if whole.is_even:
+        return [whole]
     for part in parts:
         rest = _merged([other for other in parts if other is not part])
         is_between = rest.heights[0] < part.heights[0] and part.heights[-1] < rest.heights[-1]
@@ -272,6 +280,17 @@ def _split_unrelated(parts: list[ImageStack]) -> list[ImageStack]:
         if rest.is_even and (is_between or is_far) and len(rest.slices) > 2:
             return [rest, part]
     return [whole]
+
+
+def _are_staggered(a: ImageStack, b: ImageStack) -> bool:
+    """Whether they share a range along the normal, and are no phases or continuations of the same slices."""
+    is_overlapping = a.heights[0] < b.heights[-1] and b.heights[0] < a.heights[-1]
+    return bool(is_overlapping and not (a.shared_slices(b) and (a + b).is_even))
+
+
+def _overlap_in_thickness(stack: ImageStack) -> bool:
+    """Slices that were acquired in turns do not, but two stacks that lie half a slice apart do."""
+    return len(stack.slices) > 1 and bool(np.diff(stack.heights).min() < (1 - _EVEN) * stack.first.slab)
 
 
 def _merged(parts: Sequence[ImageStack]) -> ImageStack:
@@ -283,7 +302,8 @@ def _extended(stacks: list[ImageStack]) -> list[ImageStack]:
     stacks = sorted(stacks, key=lambda stack: -len(stack.planes))
     for a in stacks:
         for b in stacks:
-            if a.phases == b.phases and not (a.shared_slices(b) or _lie_side_by_side(a, b)) and (a + b).is_even:
+            may_join = a.phases == b.phases and not (a.shared_slices(b) or _lie_side_by_side(a, b))
+            if may_join and (a + b).is_even and not (_are_staggered(a, b) and _overlap_in_thickness(a + b)):
                 return _extended([a + b, *(stack for stack in stacks if stack not in (a, b))])
     return stacks
 
