@@ -42,9 +42,12 @@ def data_folder() -> Path:
     return folder
 
 
-def acdc(every: int = 1) -> list[Case]:
-    """The hearts of every `every`-th patient: end-diastole, then end-systole. Names are `patientNNN_frameNN`."""
-    folders = sorted((data_folder() / "acdc").glob("patient*"))
+def acdc(every: int = 1, name: str = "acdc") -> list[Case]:
+    """The hearts of every `every`-th patient: end-diastole, then end-systole. Names are `patientNNN_frameNN`.
+
+    Everything is fitted and tuned on "acdc". The patients of "acdc_test" only give the published scores.
+    """
+    folders = sorted((data_folder() / name).glob("patient*"))
     patients = sorted({folder.name.split("_")[0] for folder in folders})[::every]
     return [_case(folder, outside=(4,)) for folder in folders if folder.name.split("_")[0] in patients]
 

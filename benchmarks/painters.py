@@ -21,7 +21,7 @@ def every_third_slice(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def three_slices(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The slices at 15, 50 and 85% of the heart, and a cross on the first empty slice past each end."""
+    """The slices at 15, 50 and 85% of the heart, and a cross on the first slice past each end of the truth."""
     slices, rows, columns = ndimage.find_objects((truth > 0).view(np.uint8))[0]
     chosen = np.rint(slices.start + np.array([0.15, 0.5, 0.85]) * (slices.stop - 1 - slices.start)).astype(int)
     kept = np.zeros_like(strokes)
@@ -56,6 +56,32 @@ def computed(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def three_computed(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return three_slices(computed(strokes, truth), truth)
+
+
+def three_tidy(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Three slices of computed strokes, and no crosses."""
+    return three_computed(strokes, truth) * truth.any(axis=(1, 2), keepdims=True)
+
+
+def three_rough(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """On three slices, a dab in each cavity and a circle for the wall, which is left out where it strays."""
+    rough = cavity_dabs(no_outside(three_tidy(strokes, truth), truth), truth)
+    for plane, true in zip(rough, truth, strict=True):
+        if (plane == MYOCARDIUM).any():
+            points = np.indices(true.shape) - np.array(ndimage.center_of_mass(true >= MYOCARDIUM))[:, None, None]
+            radii = np.hypot(*points)
+            circle = (np.abs(radii - np.median(radii[true == MYOCARDIUM])) < 0.7) & (true == MYOCARDIUM)
+            plane[true == MYOCARDIUM] = MYOCARDIUM * circle[true == MYOCARDIUM]
+    return rough
+
+
+def three_dabs(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """One dab in each structure, on the left ventricle's middle slice."""
+    dabs = one_slice(truth, truth)
+    plane = dabs[dabs.any(axis=(1, 2)).argmax()]
+    for value in np.unique(plane[plane > 0]):
+        plane[(plane == value) & ~_dab(plane == value)] = 0
+    return dabs
 
 
 def one_slice(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -97,9 +123,7 @@ def cavity_dabs(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     dabs = np.where(np.isin(strokes, (RIGHT_VENTRICLE, LEFT_VENTRICLE)), 0, strokes).astype(strokes.dtype)
     for plane, painted, true in zip(dabs, strokes, truth, strict=True):
         for value in {RIGHT_VENTRICLE, LEFT_VENTRICLE} & set(np.unique(painted)):
-            depth = ndimage.distance_transform_edt(true == value)
-            j, i = np.unravel_index(depth.argmax(), depth.shape)
-            plane[(np.hypot(*(np.indices(depth.shape) - np.array([j, i])[:, None, None])) <= 2) & (depth > 0)] = value
+            plane[_dab(true == value)] = value
     return dabs
 
 
@@ -119,6 +143,12 @@ def outer_wall(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """The wall's stroke runs along its outer border."""
     rim = ~ndimage.binary_erosion(truth >= MYOCARDIUM, _IN_PLANE) & (truth == MYOCARDIUM)
     return np.where(rim, MYOCARDIUM, np.where(strokes == MYOCARDIUM, 0, strokes)).astype(strokes.dtype)
+
+
+def _dab(region: np.ndarray) -> np.ndarray:
+    """Five pixels wide, in the deepest part of a region."""
+    deepest = np.unravel_index(ndimage.distance_transform_edt(region).argmax(), region.shape)
+    return region & (np.hypot(*(np.indices(region.shape) - np.array(deepest)[:, None, None])) <= 2)
 
 
 def _cut(strokes: np.ndarray, values: tuple[int, ...], share: float) -> np.ndarray:

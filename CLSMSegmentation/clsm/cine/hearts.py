@@ -46,9 +46,14 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     unpainted = Strokes(cine.blank.strokes[crop], spacing[1:])
     views = [own[t].view if t in own else View(frame, unpainted, spacing, contrast) for t, frame in enumerate(frames)]
     outlines, present, trust = _carried(cine, frames, anchors, spacing)
+    planes = np.arange(frames.shape[1])
+    profiles = [
+        np.mean([side.profiles(each.view, planes, each.outlines[:, part]) for each in (known or own).values()], axis=0)
+        for side, part, known in zip((left, right), (PARTS[LEFT], RIGHT_CAVITY), anchors, strict=True)
+    ]
     for t, view in enumerate(views):
         cine.blank.on_step()
-        _trace_again(view, outlines[t], present[t] & (trust[t].max(axis=2)[:, 1:].T > 0), trust[t], priors)
+        _trace_again(view, outlines[t], present[t] & (trust[t].max(axis=2)[:, 1:].T > 0), trust[t], profiles, priors)
     if anchors[LEFT]:
         keep_trabeculae(views, outlines[:, :, PARTS[LEFT]], anchors[LEFT])
     for ventricle, known in enumerate(anchors):
@@ -120,16 +125,25 @@ class _SliceMotion(Motion):
         return outlines + shifts, change.reshape(shifts.shape)
 
 
-def _trace_again(view: View, outlines: np.ndarray, chosen: np.ndarray, trust: np.ndarray, priors: HeartPriors) -> None:
+def _trace_again(
+    view: View,
+    outlines: np.ndarray,
+    chosen: np.ndarray,
+    trust: np.ndarray,
+    profiles: list[np.ndarray],
+    priors: HeartPriors,
+) -> None:
     """Moves one frame's carried outlines towards its image, on the `chosen` [ventricle, k]."""
     if (planes := np.flatnonzero(chosen[LEFT])).size:
         carried, share = outlines[planes, PARTS[LEFT]], trust[planes, PARTS[LEFT]].mean(axis=1)
-        found = left.from_expected(view, planes, carried, np.array(LEFT_DOUBT), priors)
+        found = left.from_expected(view, planes, carried, profiles[LEFT][planes], np.array(LEFT_DOUBT), priors)
         _, inner, outer, share = curves.evenly(carried.mean(axis=1), *carried.swapaxes(0, 1), share)
         carried = np.stack([inner, outer], axis=1)
         outlines[planes, PARTS[LEFT]] = carried + share[:, None] * (found - carried)
     if (planes := np.flatnonzero(chosen[RIGHT])).size:
         carried, wall = outlines[planes, RIGHT_CAVITY], outlines[planes, WALL]
-        found = right.from_expected(view, planes, carried, np.array(RIGHT_DOUBT), wall if wall.any() else None, priors)
+        found = right.from_expected(
+            view, planes, carried, profiles[RIGHT][planes], np.array(RIGHT_DOUBT), wall if wall.any() else None, priors
+        )
         carried, share = curves.evenly(carried, trust[planes, RIGHT_CAVITY])
         outlines[planes, RIGHT_CAVITY] = carried + share * (found - carried)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import appearance, curves, position
+from .borders import CAVITY, WALL
 from .contrast import FAINT
 from .position import HALF_WALL
 from .priors import HeartPriors
+from .profiles import profile_cost, profiles_of
 from .rays import NOWHERE, PLACES, REACH, Rays, beyond, clip, first, near, per_ray, trace
 from .strokes import flag, ramp
 from .view import View
@@ -37,9 +39,6 @@ RIM = 0.75
 BLURRED, SHARP = 1.45, 0.95
 """At the cavity, that goes from BLURRED mm among trabeculae to none where the intensity drops by SHARP."""
 
-SETTLED = 1.0
-"""Strokes are traced a second time if the first has moved the wall by this many mm."""
-
 FOLLOW = 0.5
 """The wall's outer border is expected to move by this share of what the cavity's does."""
 
@@ -54,24 +53,27 @@ def from_strokes(view: View, planes: np.ndarray, priors: HeartPriors) -> np.ndar
     """The outlines from each slice's own strokes and image."""
     pool, wall = (view.strokes.support(planes, label) for label in (LEFT_VENTRICLE, MYOCARDIUM))
     middle, hull = _first_guess(view, planes, pool, wall), np.maximum(pool, wall)
-    outlines = _between_strokes(view, planes, middle, hull, priors)
-    moved = np.abs(outlines.mean(axis=1) - middle).mean(axis=1) > SETTLED
-    if moved.any():
-        outlines[moved] = _between_strokes(view, planes[moved], outlines[moved].mean(axis=1), hull[moved], priors)
-    return outlines
+    middle = _between_strokes(view, planes, middle, hull, priors).mean(axis=1)  # The next rays cross the wall squarely.
+    return _between_strokes(view, planes, middle, hull, priors)
 
 
 def from_expected(
-    view: View, planes: np.ndarray, expected: np.ndarray, doubt: np.ndarray, priors: HeartPriors
+    view: View, planes: np.ndarray, expected: np.ndarray, profiles: np.ndarray, doubt: np.ndarray, priors: HeartPriors
 ) -> np.ndarray:
     """The outlines from each slice's image, near `expected` ones that may be off by `doubt` mm."""
     rays, half = Rays(view, planes, expected.mean(axis=1)), half_wall(expected) + RIM
     values = _levelled(rays, half, None)
-    cost = view.clarity * appearance.cavity_cost(values)
+    cost = view.clarity * appearance.cavity_cost(values) + profile_cost(rays.image, profiles[:, CAVITY])
     cavity = _cavity(rays, cost + near(-half, doubt), priors)
     wall = half + FOLLOW * (cavity + half)
     cost = view.clarity * appearance.wall_cost(values, beyond((cavity + wall) / 2), np.zeros(1))
+    cost += profile_cost(rays.image, profiles[:, WALL])
     return _outlines(rays, values, cavity, trace(cost + near(wall, doubt), STIFFNESS))
+
+
+def profiles(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
+    """The intensities across the image's edges at both outlines."""
+    return profiles_of(view, planes, outlines + np.array([[-RIM], [RIM]]) * curves.normals(outlines))
 
 
 def half_wall(outlines: np.ndarray) -> np.ndarray:
@@ -187,7 +189,7 @@ def _mean_nearby(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _levelled(rays: Rays, half: np.ndarray, painted: np.ndarray | None) -> np.ndarray:
     """The samples with the nearby wall at 0 and the cavity's blood at 1. Those past the centre count as blood."""
     own = beyond(rays.centre)
-    values = appearance.levelled(rays.image(), own > beyond(np.maximum(-half, rays.centre / 2)))
+    values = appearance.levelled(rays.image, own > beyond(np.maximum(-half, rays.centre / 2)))
     if painted is None:
         wall = SHADING * _mean_nearby(values[..., REACH - 2 : REACH + 3].min(axis=2), np.ones(half.shape))
     else:
@@ -208,6 +210,7 @@ def _cavity(rays: Rays, cost: np.ndarray, priors: HeartPriors) -> np.ndarray:
 
 def _outlines(rays: Rays, values: np.ndarray, cavity: np.ndarray, wall: np.ndarray) -> np.ndarray:
     clarity = rays.view.clarity
-    cavity = cavity + RIM + clarity * (BLURRED * (1 - appearance.drop_across(values, cavity) / SHARP) - RIM)
-    inner, outer = rays.points(cavity), rays.points(np.maximum(wall - RIM, cavity))
+    rim = RIM + clarity * (BLURRED * (1 - appearance.drop_across(values, cavity) / SHARP) - RIM)
+    cavity = cavity + rim
+    inner, outer = rays.points(cavity), rays.points(np.maximum(wall - rim.mean(axis=1, keepdims=True), cavity))
     return np.stack(curves.evenly((inner + outer) / 2, inner, outer)[1:], axis=1)

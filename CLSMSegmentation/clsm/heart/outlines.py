@@ -67,15 +67,17 @@ def _left(view: View, weight: np.ndarray, priors: HeartPriors) -> np.ndarray:
     painted = np.flatnonzero(weight)
     outlines = np.zeros((len(weight), 2, curves.COUNT), complex)
     outlines[painted] = left.from_strokes(view, painted, priors)
-    look = shifts.looks(view, np.arange(len(weight)), outlines)
+    look, profiles = (each(view, np.arange(len(weight)), outlines) for each in (shifts.looks, left.profiles))
     for planes, neighbours in _outwards(weight, view.spacing[0]):
         middle = neighbours.outline(outlines.mean(axis=1))
         across = curves.normals(middle) * np.maximum(neighbours.mean(left.half_wall(outlines)), 0)
         expected = np.stack([middle - across, middle + across], axis=1)
         expected = shifts.aligned(view, planes, expected, neighbours.mean(look), neighbours.doubt)
-        found = left.from_expected(view, planes, expected, neighbours.doubt[:, None], priors)
+        found = left.from_expected(view, planes, expected, neighbours.mean(profiles), neighbours.doubt[:, None], priors)
         outlines[planes] = found + weight[planes, None, None] * (outlines[planes] - found)
-        look[planes] = shifts.looks(view, planes, outlines[planes])
+        look[planes], profiles[planes] = (
+            each(view, planes, outlines[planes]) for each in (shifts.looks, left.profiles)
+        )
     return outlines
 
 
@@ -83,6 +85,7 @@ def _right(view: View, weight: np.ndarray, wall: np.ndarray | None, priors: Hear
     painted = np.flatnonzero(weight)
     outlines = np.zeros((len(weight), curves.COUNT), complex)
     outlines[painted] = right.from_strokes(view, painted, None if wall is None else wall[painted], priors)
+    profiles = right.profiles(view, np.arange(len(weight)), outlines)
     # The right ventricle shifts and narrows with the left one.
     anchor = curves.centres(0 * outlines if wall is None else wall)
     scale = np.ones(anchor.shape) if wall is None else np.sqrt(curves.squared_radii(wall)[:, None] + 1)
@@ -90,8 +93,11 @@ def _right(view: View, weight: np.ndarray, wall: np.ndarray | None, priors: Hear
     for planes, neighbours in _outwards(weight, view.spacing[0]):
         expected = neighbours.outline((outlines - anchor) / scale) * scale[planes] + anchor[planes]
         beside = None if wall is None else wall[planes]
-        found = right.from_expected(view, planes, expected, neighbours.doubt[:, None], beside, priors)
+        found = right.from_expected(
+            view, planes, expected, neighbours.mean(profiles), neighbours.doubt[:, None], beside, priors
+        )
         outlines[planes] = found + weight[planes, None] * (outlines[planes] - found)
+        profiles[planes] = right.profiles(view, planes, outlines[planes])
     return outlines
 
 

@@ -12,14 +12,18 @@ from ..model.cache import Cache
 from ..model.filters import distance_to, quantile
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import curves
+from .appearance import BLOOD
 from .borders import CAVITY, ENCLOSED, RIGHT_CAVITY, SHAPE, WALL, Expected
-from .contrast import BLOOD_SHARE, SURROUNDINGS, learn_contrast, relabel_walls
+from .contrast import BLOOD_SHARE, FAINT, SURROUNDINGS, learn_contrast, relabel_walls
 from .ends import DRY, blood_of, find_presence
 from .outlines import confirmed, find_outlines
 from .position import HALF_WALL
 from .priors import HeartPriors
 from .strokes import LEFT, RIGHT, VENTRICLES, Strokes
 from .view import View
+
+GIVE = 1.8
+"""A pixel that plainly belongs on the other side of an outline moves it by this many mm."""
 
 _BOX_STEP = 8  # The working box moves in steps of this many pixels, so that most new strokes leave it as it was.
 
@@ -40,13 +44,15 @@ class Traced:
     def expected(self, box: Box) -> Expected:
         """`box` is the part of each slice that the view covers."""
         view, depths = self.view, np.full((3, *self.view.image.shape), SHAPE, np.float32)
-        blood = blood_of(view, np.arange(len(view.image)), self.outlines[:, CAVITY])
+        planes = np.arange(len(view.image))
+        blood = [blood_of(view, planes, self.outlines[:, border]) for border in (CAVITY, CAVITY, RIGHT_CAVITY)]
         for k, border in np.argwhere(self.present[[LEFT, LEFT, RIGHT]].T):
-            depths[border, k] = depth = view.depth_in(self.outlines[k, border])
-            if border == CAVITY and blood[k] < DRY:  # Towards the apex the cavity closes as its blood fades.
-                depths[border, k] -= depth.min() * (1 - max(2 * blood[k] / DRY - 1, 0))
+            depth, level = view.depth_in(self.outlines[k, border]), blood[border][k]
+            if border == CAVITY and level < DRY:  # Towards the apex the cavity closes as its blood fades.
+                depth -= depth.min() * (1 - max(2 * level / DRY - 1, 0))
             if border == RIGHT_CAVITY and not self.outlines[k, WALL].any() and depth.min() < 0:
-                depths[border, k] = np.maximum(depth, _past_pool(view, k, depth < 0))
+                depth = np.maximum(depth, _past_pool(view, k, depth < 0))
+            depths[border, k] = depth - GIVE * view.clarity * _tissue(view.image[k] / max(level, FAINT), border)
         return Expected(box, view.image, depths)
 
 
@@ -107,6 +113,15 @@ def outline_mask(image: np.ndarray, labels: np.ndarray, spacing: tuple[float, ..
     samples = Strokes(core if set(np.unique(core)) == set(np.unique(labels)) else labels, spacing[1:], main_only=False)
     contrast = learn_contrast(image, samples, present.any(axis=0), spacing[1:])
     return Traced(View(image, Strokes(0 * labels, spacing[1:]), spacing, contrast), outlines, present)
+
+
+def _tissue(values: np.ndarray, border: int) -> np.ndarray:
+    """From -1 to 1, how much each pixel looks as if it lay within a border. Muscle may lie in the left cavity."""
+    if border == CAVITY:
+        return np.clip((values - 0.5) / BLOOD, 0, 1)
+    if border == WALL:
+        return np.clip((0.5 - np.abs(values)) / BLOOD, -1, 0)
+    return np.clip(values / BLOOD - 1, -1, 1)
 
 
 def _past_pool(view: View, k: int, inside: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ Every term gives a cost, the negative log-odds of the border at each place: an a
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..solver.backend import kernels
@@ -33,6 +35,7 @@ class Rays:
         self.normals = curves.normals(origins)
         self.centre = ((curves.centres(origins) - origins) * self.normals.conj()).real
 
+    @functools.cached_property
     def image(self) -> np.ndarray:
         return self.view.sample(self.planes, self.origins, self.normals, PLACES)
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..structures import OUTSIDE, RIGHT_VENTRICLE
 from . import appearance, curves, position
+from .contrast import FAINT
 from .priors import HeartPriors
-from .rays import Rays, beyond, near, trace
+from .profiles import profile_cost, profiles_of
+from .rays import Rays, beyond, near, per_ray, trace
 from .strokes import flag
 from .view import View
 
@@ -17,7 +19,7 @@ STIFFNESS = 0.6
 RIM = 2.0
 """Experts draw the border about this many mm beyond the steepest drop, where trabeculae blur into the wall."""
 
-BLURRED, SHARP = 2.7, 1.7
+BLURRED, SHARP = 2.5, 1.0
 """That goes from BLURRED mm where the intensity is even to none where it drops by SHARP."""
 
 DOUBT = 1.2
@@ -31,9 +33,6 @@ CORE = 7.0
 
 ROBUST = 0.3
 """The image counts as this power of its clarity, since scar spares the blood."""
-
-SHADING = 0.75
-"""Each slice's own wall has this share in what counts as muscle there."""
 
 _ROUNDS = 5
 
@@ -60,7 +59,7 @@ def _around(
     least, most = position.limits(rays, strokes, flag(RIGHT_VENTRICLE), flag(OUTSIDE))
     cost = position.right_cost(most) + position.crossing_cost(np.maximum(least, start), most)
     values = appearance.levelled(
-        rays.image() - _muscle(view, planes, left),
+        rays.image,
         (strokes & flag(RIGHT_VENTRICLE) > 0) | (beyond(rays.centre) > beyond(start)),
     )
     return _outline(rays, values, start, cost, _septum(rays, left), priors.full_right and left is not None)
@@ -70,29 +69,24 @@ def from_expected(
     view: View,
     planes: np.ndarray,
     expected: np.ndarray,
+    profiles: np.ndarray,
     doubt: np.ndarray,
     left: np.ndarray | None,
     priors: HeartPriors,
 ) -> np.ndarray:
     """The outline from each slice's image, near an `expected` one that may be off by `doubt` mm."""
-    muscle = _muscle(view, planes, left)
     for _ in range(2):  # The second round's rays follow the horns that the first has found.
         rays = Rays(view, planes, expected)
         start, septum = np.maximum(DEPTH * rays.centre, -DEEPEST), _septum(rays, left)
-        values = appearance.levelled(rays.image() - muscle, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
-        cost = near(-RIM, DOUBT * doubt)
+        values = appearance.levelled(rays.image, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
+        cost = near(-RIM, DOUBT * doubt) + profile_cost(rays.image, profiles)
         expected = _outline(rays, values, start, cost, septum, priors.full_right and left is not None)
     return expected
 
 
-def _muscle(view: View, planes: np.ndarray, left: np.ndarray | None) -> np.ndarray:
-    """The intensity of each slice's own wall, as slices differ in brightness."""
-    if left is None:
-        return np.zeros(1, np.float32)
-    return (
-        appearance.median(view.at(planes, left - position.HALF_WALL * 0.75 * curves.normals(left)))[:, None, None]
-        * SHADING
-    )
+def profiles(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
+    """The intensities across the image's edge at each outline."""
+    return profiles_of(view, planes, outlines - RIM * curves.normals(outlines))
 
 
 def _septum(rays: Rays, left: np.ndarray | None) -> np.ndarray:
@@ -112,6 +106,8 @@ def _outline(
     met = beyond(septum)
     cost = np.where(met, np.take_along_axis(cost, np.maximum(met.argmax(axis=2) - 1, 0)[..., None], axis=2), cost)
     places = np.minimum(trace(cost, STIFFNESS), np.maximum(septum + 2 * RIM, 0))
-    rim = BLURRED * (1 - appearance.drop_across(values, places) / SHARP)
+    # The thin wall is never as dark as muscle, so the drop is measured down to the darkest place on each ray.
+    floor = per_ray(curves.smoothed(np.clip(np.where(beyond(start), values, 1).min(axis=2), 0, FAINT)))
+    rim = BLURRED * (1 - appearance.drop_across((values - floor) / (1 - floor), places) / SHARP)
     outline = curves.smoothed(rays.points(np.maximum(places, rays.centre) + rim), 0.8)
     return curves.from_support(curves.support(outline)) if convex else curves.evenly(outline)[0]
