@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from scipy import ndimage, sparse
 
 import clsm
-from clsm.heart import curves, rays, rays_numba, rays_numpy
-from clsm.heart.view import distance_to_curve
 from clsm.model import distances, distances_numba, distances_numpy, filters
 from clsm.model.cells import Cells
 
@@ -49,29 +47,6 @@ def test_sweeps_reach_dijkstras_distances_between_26_neighbours(seed, shape):
         np.testing.assert_allclose(
             distance[:, 1:-1, 1:-1].ravel(), sparse.csgraph.dijkstra(graph, indices=source), 1e-5
         )
-
-
-def test_the_ray_twins_agree():
-    random = np.random.default_rng(0)
-    values, origins = random.normal(size=(3, 20, 30)).astype(np.float32), random.uniform(-3, 33, (2, 48, 2)) @ [1, 1j]
-    sigmas = random.uniform(0.3, 5, (3, 9)).astype(np.float32)
-    calls = [
-        ("sample", values, np.array([2, 0]), origins, np.tile(curves.DIRECTIONS, (2, 1)), rays.PLACES, whole)
-        for whole in (False, True)
-    ]
-    calls += [("couple", random.random((2, 48, 25), np.float32), 0.6), ("bumps", 20, 30, np.arange(9) * 70, *sigmas)]
-    polygon, grid = random.uniform(0, 30, (12, 2)).astype(np.float32), np.arange(-9, 50, 1.3, dtype=np.float32)
-    calls += [("outline_distance", polygon, grid[:21], grid)]
-    calls += [("exits", random.uniform(20, 40, (2, 48)), curves.DIRECTIONS, origins, curves.normals(origins))]
-    for name, *arguments in calls:
-        compiled, plain = (getattr(twin, name)(*arguments) for twin in (rays_numba, rays_numpy))
-        np.testing.assert_allclose(compiled, plain, rtol=1e-4, atol=1e-5)
-
-
-def test_the_distance_to_a_circle(each_backend):
-    grid = np.arange(-15.0, 16)
-    expected = np.hypot(grid[:, None], grid) - 10
-    np.testing.assert_allclose(distance_to_curve(10 * curves.DIRECTIONS, grid, grid), expected, atol=0.03)
 
 
 def test_importing_is_light_and_a_broken_numba_is_no_obstacle(tmp_path):

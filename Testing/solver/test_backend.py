@@ -31,9 +31,9 @@ def test_an_unknown_backend_is_refused(monkeypatch):
 
 
 BREAKS = {
-    "a private interface is gone": "del numba.extending.lower_builtin",
+    "a private interface is gone": "del numba.extending.register_jitable",
     "nothing compiles": "numba.core.dispatcher.Dispatcher.compile = fail",
-    "one kernel in the middle of a run": "import clsm.solver.step_numba as step; step.band_steps = fail",
+    "one kernel in the middle of a run": "import clsm.solver.step_numba as step; step.review = fail",
 }
 
 

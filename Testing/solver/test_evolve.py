@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import clsm
-from clsm.solver import multigrid, stepping
+from clsm.solver import stepping
 
 SETTINGS = {"spacing": 1.0, "epsilon": 0.01, "time_step": 1.0, "stop_time": 2.0}
 
@@ -71,7 +71,7 @@ def test_a_constant_stays_constant(solver, value):
 
 
 def test_a_step_that_does_not_converge_gives_a_warning_with_a_remedy(monkeypatch):
-    monkeypatch.setattr(stepping, "MAX_SWEEPS", stepping.PSOR_SWEEPS)
+    monkeypatch.setattr(stepping, "MAX_SWEEPS", stepping.SWEEPS)
     with pytest.warns(clsm.SegmentationWarning, match="smaller time_step"):
         u = clsm.evolve(distance((30, 30), 9), upper=3, **{**SETTINGS, "time_step": 99, "stop_time": 99}, solver="psor")
     assert u.max() <= 3
@@ -107,40 +107,19 @@ def test_bad_input_is_refused_with_its_cause(each_backend, change, message):
         clsm.evolve(**{"initial": np.eye(4), **SETTINGS, **change})
 
 
-@pytest.fixture
-def cycles(monkeypatch):
-    """The shape of the grid of each cycle that is run."""
-    shapes, cycle = [], multigrid.Level.cycle
-    monkeypatch.setattr(multigrid.Level, "cycle", lambda grid, *rest: (shapes.append(grid.shape), cycle(grid, *rest)))
-    return shapes
-
-
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    ("shape", "spacing"),
-    [((1, 32, 32), 1), ((1, 255, 257), 1), ((40, 41, 42), 1), ((12, 64, 64), (8, 1, 1)), ((64, 64, 12), (1, 1, 8))],
-)
-def test_multigrid_needs_few_cycles_on_any_grid(cycles, shape, spacing):
+@pytest.mark.parametrize(("shape", "spacing"), [((1, 65, 67), 1), ((6, 32, 32), (8, 1, 1)), ((32, 32, 6), (1, 1, 8))])
+def test_a_very_long_step_is_solved_on_any_grid(shape, spacing):
     start = distance(shape, shape[1] / 3, spacing)
-    clsm.evolve(start, upper=start + 3, spacing=spacing, epsilon=0.1, time_step=1e3, stop_time=1e3, tolerance=1e-6)
-    assert 0 < cycles.count(shape) <= 20
-
-
-def test_numpy_runs_the_same_cycles_as_numba(cycles, monkeypatch):
-    start, results = distance((9, 20, 37), 7), []
-    for backend in ("numba", "numpy"):
-        monkeypatch.setenv("CLSM_BACKEND", backend)
-        u = clsm.evolve(start, upper=start + 3, spacing=(3, 1, 1), epsilon=0.1, time_step=300, stop_time=300)
-        results.append((u, cycles.copy()))
-        cycles.clear()
-    assert results[0][1] == results[1][1] != []
-    np.testing.assert_allclose(results[0][0], results[1][0], rtol=0, atol=1e-11)
+    settings = {"upper": start + 3, "spacing": spacing, "epsilon": 0.1, "time_step": 1e3, "stop_time": 1e3}
+    fast, plain = (clsm.evolve(start, **settings, tolerance=1e-6, solver=each) for each in ("multigrid", "psor"))
+    np.testing.assert_allclose(fast, plain, rtol=0, atol=2e-6)
 
 
 @pytest.mark.filterwarnings("error")
 def test_plateaus_with_a_tiny_epsilon_converge_with_the_active_set_method_too(monkeypatch):
-    rounds, solve = [], multigrid.StepSolver._solve_off_barriers
-    monkeypatch.setattr(multigrid.StepSolver, "_solve_off_barriers", lambda *given: rounds.append(1) or solve(*given))
+    rounds, solve = [], stepping.Stepper._solve_off_barriers
+    monkeypatch.setattr(stepping.Stepper, "_solve_off_barriers", lambda *given: rounds.append(1) or solve(*given))
     rng = np.random.default_rng(0)
     start = np.kron(rng.choice([-1.0, 1.0], (20, 20)), np.ones((2, 2)))
     settings = {"spacing": 1, "epsilon": 1e-5, "time_step": 30, "stop_time": 30}
@@ -150,7 +129,7 @@ def test_plateaus_with_a_tiny_epsilon_converge_with_the_active_set_method_too(mo
         "upper": 0.9,
     }
     usual = clsm.evolve(start, **fields, **settings)
-    monkeypatch.setattr(multigrid, "PROJECTED_CYCLES", 1)
+    monkeypatch.setattr(stepping, "PATIENCE", 20)
     rounds.clear()
     np.testing.assert_allclose(clsm.evolve(start, **fields, **settings), usual, atol=1e-6)
     assert rounds
@@ -161,5 +140,5 @@ def test_a_volume_taken_in_portions_gives_the_same_step(each_backend, monkeypatc
     start = distance((10, 12, 20), 4)
     settings = {"lower": -2, "spacing": 1, "epsilon": 0.1, "time_step": 20, "stop_time": 20, "solver": solver}
     whole = clsm.evolve(start, **settings)
-    monkeypatch.setitem(stepping.PORTION, each_backend, 100)
+    monkeypatch.setattr(stepping, "PORTION", 100)
     np.testing.assert_allclose(clsm.evolve(start, **settings), whole, atol=1e-6)

@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 import clsm
-from clsm.solver import settle, settling
+from clsm.solver import settle
 
 SHAPES = [(45, 50), (20, 23, 34)]
 
@@ -56,15 +56,12 @@ def test_the_narrow_band_finds_the_state_of_rest_of_the_whole_scheme(shape):
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, (1, 40), (40, 1), (1, 20, 16), (9, 1, 32)])
-def test_compiled_loop_python_loop_and_numpy_agree(monkeypatch, shape):
+def test_numba_and_numpy_agree(monkeypatch, shape):
     given = problem(shape, force=np.clip(-ball(shape, max(shape) / 4), -1, 1))
     compiled = settle(**given)
-    monkeypatch.setattr(settling, "CALL_SIZE", 0)
-    looped = settle(**given)
     monkeypatch.setenv("CLSM_BACKEND", "numpy")
     plain = settle(**given)
-    assert compiled.steps == looped.steps == plain.steps
-    np.testing.assert_array_equal(compiled.level_set, looped.level_set)
+    assert compiled.steps == plain.steps
     np.testing.assert_allclose(compiled.level_set, plain.level_set, atol=1e-4)
 
 
@@ -116,13 +113,39 @@ def test_a_run_that_is_cut_short_says_so(each_backend, solver):
     assert (settled.steps, settled.converged) == (2, False)
 
 
+@pytest.mark.parametrize("solver", ["multigrid", "psor"])
+@pytest.mark.parametrize("time_step", [1e-9, 1e-3, 0.05])
+@pytest.mark.parametrize("change", [{}, {"force": None, "lower": None, "upper": None, "epsilon": 0.01}])
+def test_a_contour_that_short_steps_have_hardly_moved_has_not_settled(solver, time_step, change):
+    assert not settle(**problem(SHAPES[0], time_step=time_step, solver=solver, max_steps=10, **change)).converged
+
+
+def test_short_steps_reach_the_same_state_of_rest():
+    usual, short = (settle(**problem(SHAPES[0], time_step=time_step, max_steps=5000)) for time_step in (10, 0.05))
+    assert short.converged
+    assert np.count_nonzero((short.level_set < 0) != (usual.level_set < 0)) <= 2
+
+
+def test_a_large_circle_that_shrinks_slowly_has_not_settled():
+    free = {"edge": None, "force": None, "lower": None, "upper": None, "epsilon": 0.01, "time_step": 2.0}
+    assert not settle(**problem((300, 300), initial=ball((300, 300), 140), max_steps=3, **free)).converged
+
+
+@pytest.mark.parametrize("model", ["region", "edge"])
+def test_segment_warns_if_its_steps_are_too_short_to_get_anywhere(model):
+    distance = ball((60, 60), 10)
+    parameters = clsm.Parameters(model=model, time_step=1e-4, max_steps=20)
+    image = (distance < 0) + np.random.default_rng(0).normal(0, 0.1, distance.shape)
+    with pytest.warns(clsm.SegmentationWarning, match="still mov"):
+        assert not clsm.segment(image, distance < -7, distance > 15, parameters=parameters).converged
+
+
 @pytest.mark.parametrize("change", [{}, {"force": None}])
-def test_on_step_can_end_a_run(each_backend, monkeypatch, change):
+def test_on_step_can_end_a_run(each_backend, change):
     def on_step(step):
         if step >= 2:
             raise clsm.Cancelled
 
-    monkeypatch.setattr(settling, "CALL_SIZE", 200)
     with pytest.raises(clsm.Cancelled):
         settle(**problem(SHAPES[0], **change), on_step=on_step)
 
@@ -135,11 +158,11 @@ def test_threads_do_not_change_the_result():
     assert all(np.array_equal(result, alone) for result in results)
 
 
-def test_memory_stays_near_six_fields():
+def test_memory_stays_near_ten_fields():
     given = problem((64, 64, 126))
     settle(**given)  # Loading the kernels takes memory too.
     tracemalloc.start()
     settle(**given)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak / given["initial"].size < 28
+    assert peak / given["initial"].size < 50  # Ten float32 fields, and their ghost voxels.

@@ -20,7 +20,7 @@ from .errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NUMBA_REQUIREMENT = "numba>=0.60,<0.69"
-"""As in pyproject.toml. The kernels use private interfaces, so the cap is the newest release that was tested."""
+"""As in pyproject.toml. The kernels use private options, so the cap is the newest release that was tested."""
 
 _numpy_only = contextvars.ContextVar("numpy_only", default=False)
 _failures: list[str] = []
@@ -29,10 +29,6 @@ _lock = threading.Lock()
 
 class BackendWarning(RuntimeWarning):
     """numba is installed but does not work, so the slower NumPy kernels run."""
-
-
-class NoTwin(Exception):
-    """A kernel that exists only in compiled form has failed. Its caller must go on without it."""
 
 
 def _give_up(error: Exception) -> None:
@@ -66,7 +62,7 @@ def backend() -> Literal["numba", "numpy"]:
         raise InputError(f"CLSM_BACKEND is {wanted!r}. Set it to 'numba' or 'numpy', or unset it.")
     if _numpy_only.get():
         return "numpy"
-    compiles = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")  # Vector instructions have no interpreted form.
+    compiles = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")  # The kernels cannot run as plain Python.
     return "numba" if wanted != "numpy" and compiles and not _failures and _numba_imports() else "numpy"
 
 
@@ -118,12 +114,10 @@ class _Compiled:
                     raise
                 except Exception as error:
                     failure = error
-            twin = getattr(importlib.import_module(f"{self._name}_numpy"), attribute, None)
-            result = twin and twin(*arguments, **keywords)  # If this fails too, the fault is not numba's.
+            twin = getattr(importlib.import_module(f"{self._name}_numpy"), attribute)
+            result = twin(*arguments, **keywords)  # If this fails too, the fault is not numba's.
             if failure:
                 _give_up(failure)
-            if twin is None:
-                raise NoTwin
             return result
 
         if function is not None:

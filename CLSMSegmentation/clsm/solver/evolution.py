@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import as_numbers
 from .errors import InputError, SegmentationWarning
-from .multigrid import StepSolver
 from .stepping import Stepper
-from .system import new_scheme, new_system
+from .system import Grid, new_system
 
 DEFAULT_TOLERANCE = {"float32": 1e-5, "float64": 1e-8}
 """As a share of the range of the start."""
@@ -45,7 +44,8 @@ def evolve(
         stop_time: The time of the result. At 0 it is a copy of `initial`.
         tolerance: The complementarity residual at which a step counts as solved. It bounds the step's error in u, apart
             from rounding. None is 1e-8 of the range of the start, and 1e-5 of it in float32.
-        solver: "multigrid" is fast. "psor" is the paper's projected SOR. Both solve the same equations.
+        solver: "multigrid" names the fast solver, which uses red-black sweeps and conjugate gradients. "psor" is the
+            paper's projected SOR. Both solve the same equations.
 
     Returns:
         The level set at `stop_time`: float32 if `initial` is float32 or float16, else float64.
@@ -68,16 +68,12 @@ def evolve(
         raise InputError(f"solver is {solver!r}. Choose 'multigrid' or 'psor'.")
     tolerance = _default_tolerance(start, lower, upper) if tolerance is None else _as_number(tolerance, "tolerance")
 
-    system = new_system(start.shape, start.dtype, edge, None, lower, upper)
-    u = system.volume(system.u).reshape(start.shape)
-    u[...] = start
-    step_solver = StepSolver(Stepper(system), new_scheme(sizes, epsilon, time_step)[:3], solver)
-    steps = math.ceil(stop_time / time_step * (1 - 1e-12))
+    grid = Grid(start.shape, start.dtype)
+    stepper = Stepper(grid, new_system(grid, start, edge, None, lower, upper), sizes, epsilon, lambda: None)
     worst = 0.0
-    for step in range(steps):
-        scheme = new_scheme(sizes, epsilon, min(time_step, stop_time - step * time_step))
+    for step in range(math.ceil(stop_time / time_step * (1 - 1e-12))):
         with np.errstate(all="ignore"):
-            worst = max(worst, step_solver.step(scheme, tolerance))
+            worst = max(worst, stepper.step(min(time_step, stop_time - step * time_step), tolerance, solver))
         if worst == math.inf:
             raise InputError(
                 f"The equations of step {step + 1} leave the range of {start.dtype}. Bring epsilon, time_step, spacing "
@@ -90,7 +86,7 @@ def evolve(
             SegmentationWarning,
             stacklevel=2,
         )
-    return u.copy()
+    return grid.unpack(stepper.system.u)
 
 
 def _as_start(initial: ArrayLike) -> np.ndarray:
@@ -113,7 +109,7 @@ def _as_field(values: ArrayLike | None, name: str, start: np.ndarray) -> np.ndar
     if np.isnan(array).any():
         raise InputError(f"'{name}' has NaN values. Replace them with numbers.")
     with np.errstate(over="ignore"):
-        return np.ascontiguousarray(np.broadcast_to(array, start.shape), start.dtype)
+        return np.broadcast_to(array.astype(start.dtype, copy=False), start.shape)
 
 
 def _check_fields(edge: np.ndarray | None, lower: np.ndarray | None, upper: np.ndarray | None) -> None:

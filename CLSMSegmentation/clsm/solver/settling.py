@@ -1,26 +1,23 @@
-"""Steps until the contour stands still. For the image model, which has checked its input."""
+"""Takes time steps until the contour stands still. The image models call this, and have checked their input."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .backend import NoTwin, backend
-from .multigrid import StepSolver
-from .stepping import Stepper, young_omega
-from .system import Rules, Scheme, new_scheme, new_system
+from .stepping import Stepper
+from .system import Grid, new_system
 
-BAND_SWEEPS = np.arange(3, 17).repeat(4)
-"""Few sweeps suffice on a thin band. A run that goes on for long has wide free regions, which need more."""
-BAND_OMEGAS = 2 - 2.2 / (BAND_SWEEPS + 1)
+HORIZON = 50.0
+"""A voxel heads for a sign change if it would get there within this many usual steps at its present speed."""
 SLEEP = 0.02
-"""The share of `rest` below which a voxel's change no longer keeps its chunk awake. Much more freezes slow fronts."""
-
-CALL_SIZE = 2**16
-"""Chunks times steps in one compiled call: some tens of milliseconds."""
-SLAB_SIZE = 2**21
+"""A chunk leaves the band if nothing in or beside it changes by this share of `rest`. Much more freezes slow fronts."""
+SMALL = 2000
+"""On a grid of up to this many voxels, finding the band would take longer than it saves."""
+FEWEST_SWEEPS, MOST_SWEEPS = 3, 16
+"""The sweeps for a step on the band. Few suffice on a thin band, but a long run has wide free regions that need more."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,14 @@ class Settled:
     level_set: np.ndarray
     steps: int
     converged: bool
+
+
+def usual_step(shape: Sequence[int], spacing: Sequence[float], epsilon: float, *, forced: bool) -> float:
+    """The time in mm² over which a contour's motion is judged, whatever the time step is.
+
+    Without a force, a contour moves more slowly if ε is large, and if the grid has room for a wide curve.
+    """
+    return (10.0 if forced else 200 * min(max(epsilon, 0.01), 1) * max(max(shape) / 160, 1)) * min(spacing) ** 2
 
 
 def settle(
@@ -44,107 +49,51 @@ def settle(
     solver: str = "multigrid",
     rest: float = 0.02,
     tolerance: float | None = None,
-    on_step: Callable[[int], None] | None = None,
+    on_step: Callable[[int], None] = lambda steps: None,
 ) -> Settled:
-    """Follow u_t = Q (div(g ∇u / Q) - force) from `initial`, clipped to the barriers, until the contour settles.
+    """Follow u_t = Q (div(g ∇u / Q) - force) from `initial`, between the barriers, until the contour settles.
 
-    It has settled when a step changes no value beside the zero level by more than `rest`, nor any value that heads for
-    a sign change. With a force only the state of rest matters, so the fast solver works on a narrow band and spends
-    a bounded number of sweeps on a step. Otherwise every step is solved on all voxels.
+    With a force only the state of rest matters, so the default solver works on a narrow band and spends a bounded
+    number of sweeps on a step. Otherwise every step is solved on all voxels.
 
     Args:
-        initial, edge, force, lower, upper: 2D or 3D arrays of one shape. Contiguous float32 ones are not copied.
-            Without `initial`, the start is what the force alone makes of u = 0 in one step, which takes no memory.
+        initial, edge, force, lower, upper: 2D or 3D arrays of one shape. Without `initial`, the start is what the force
+            alone makes of u = 0 in one step.
+        rest: The contour has settled when no value beside it, and none that heads for a sign change, changes by more
+            than this in a step. For a step that is shorter than the `usual_step`, the limit shrinks in proportion.
         tolerance: The residual at which a step counts as solved. None takes it from `rest`.
-        on_step: Gets the number of steps done, at short intervals, and may raise to end the run.
+        on_step: Gets the number of steps done, at short intervals. It may raise to end the run.
     """
-    gain = 1.0
+    shape = np.shape(force if initial is None else initial)
+    usual = usual_step(shape, spacing, epsilon, forced=force is not None)
     if initial is None:
         assert force is not None
-        initial, gain = force, -time_step
-    system = new_system(initial.shape, np.dtype(np.float32), edge, force, lower, upper)
-    scheme = new_scheme(spacing, epsilon, time_step)
-    banded = force is not None and solver != "psor"
+        initial = force * np.float32(-max(time_step, usual))
+    steps, grid = 0, Grid(initial.shape, np.float32)
+    system = new_system(grid, initial, edge, force, lower, upper, lambda: on_step(steps))
+    np.minimum(np.maximum(system.u, system.lower, out=system.u), system.upper, out=system.u)
+    stepper = Stepper(grid, system, spacing, epsilon, lambda: on_step(steps))
+    banded, pace = force is not None and solver != "psor", min(time_step / usual, 1)
+    rest *= pace
     if tolerance is None:
         tolerance = 4 * rest if banded else rest / 4
-    omegas = np.minimum(BAND_OMEGAS, young_omega(scheme[:3], system.shape, time_step))
-    run = _Run(scheme, Rules(float(rest), SLEEP * rest, float(tolerance), omegas, BAND_SWEEPS), on_step)
-    u = system.volume(system.u).reshape(initial.shape)
-    for slab in run.slabs(u):
-        np.multiply(initial[slab], gain, out=u[slab])
-        if lower is not None:
-            np.maximum(u[slab], lower[slab], out=u[slab])
-        if upper is not None:
-            np.minimum(u[slab], upper[slab], out=u[slab])
-    stepper = Stepper(system, run.report)
-    converged = run.band_steps(stepper, max_steps) if banded else run.whole_steps(stepper, max_steps, solver)
-    del system, stepper  # All fields but u are freed before the result takes memory.
-    level_set = np.empty(u.shape, u.dtype)
-    for slab in run.slabs(u):
-        level_set[slab] = u[slab]
-    return Settled(level_set, run.steps, converged)
-
-
-class _Run:
-    def __init__(self, scheme: Scheme, rules: Rules, on_step: Callable[[int], None] | None) -> None:
-        self.scheme, self.rules, self.on_step = scheme, rules, on_step
-        self.steps = 0
-
-    def report(self) -> None:
-        if self.on_step is not None:
-            self.on_step(self.steps)
-
-    def slabs(self, volume: np.ndarray) -> Iterator[slice]:
-        """Parts along the first axis, with a report between them: filling fresh memory takes its time too."""
-        thickness = max(SLAB_SIZE * len(volume) // volume.size, 1)
-        for first in range(0, len(volume), thickness):
-            if first:
-                self.report()
-            yield slice(first, first + thickness)
-
-    def whole_steps(self, stepper: Stepper, max_steps: int, solver: str) -> bool:
-        step_solver = StepSolver(stepper, self.scheme[:3], solver)
-        while self.steps < max_steps:
-            solved = step_solver.step(self.scheme, self.rules.tolerance) <= self.rules.tolerance
-            self.steps += 1
-            if not self._review(stepper):
-                return solved
-        return False
-
-    def band_steps(self, stepper: Stepper, max_steps: int) -> bool:
-        compiled, settled = backend() == "numba", False
-        while self.steps < max_steps and not settled:
-            count = len(stepper.chunks)
-            if compiled and count <= CALL_SIZE:
-                self.report()
-                last = min(self.steps + CALL_SIZE // count, max_steps)
-                try:
-                    self.steps, count, settled = stepper.kernels.band_steps(
-                        stepper.system, stepper.room, count, stepper.awake, self.scheme, self.rules, self.steps, last
-                    )
-                except NoTwin:
-                    compiled = False
-                stepper.chunks = stepper.room[:count]
+    # A very short step changes u by less than float32 can show. Standing still then proves nothing.
+    measurable = pace == 1 or SLEEP * rest > np.spacing(np.float32(min(spacing)))
+    limits = [np.float32(limit) for limit in (SLEEP * rest, rest, HORIZON / pace)]
+    stirred, converged = np.zeros(len(system.u), bool), False
+    with np.errstate(all="ignore"):  # NumPy also computes the voxels between the band's runs, and discards them.
+        while steps < max_steps and stepper.band and not converged:
+            if banded:
+                sweeps = min(FEWEST_SWEEPS + steps // 4, MOST_SWEEPS)
+                stepper.assemble(time_step)
+                stepper.relax(min(2 - 2.2 / (sweeps + 1), stepper.best_omega(time_step)), sweeps)
             else:
-                settled = self._band_step(stepper)
-        return settled
-
-    def _band_step(self, stepper: Stepper) -> bool:
-        rules = self.rules
-        if self.steps == 0:
-            for chunks in stepper.portions():
-                stepper.kernels.wake_restless(stepper.system, chunks, stepper.awake)
-            stepper.collect()
-        stepper.assemble(self.scheme)
-        stage = min(self.steps, len(rules.sweeps) - 1)
-        stepper.relax(float(rules.omegas[stage]), int(rules.sweeps[stage]))
-        settled = not self._review(stepper) and stepper.residual() <= rules.tolerance
-        stepper.collect()
-        self.steps += 1
-        return settled or len(stepper.chunks) == 0
-
-    def _review(self, stepper: Stepper) -> bool:
-        moving = False
-        for chunks in stepper.portions():
-            moving |= stepper.kernels.review(stepper.system, chunks, self.rules, stepper.awake)
-        return moving
+                stepper.step(time_step, tolerance, solver)
+            steps += 1
+            moving = [stepper.kernels.review(system, runs, stirred, *limits) for runs in stepper.portions()]
+            converged = not any(moving) and stepper.residual() <= tolerance
+            if banded and not converged and initial.size > SMALL:
+                stepper.narrow(stirred)
+    converged, u = bool(measurable) and (converged or not stepper.band), system.u
+    del system, stepper  # This frees all other fields before the result takes memory.
+    return Settled(grid.unpack(u), steps, converged)
