@@ -60,7 +60,8 @@ def test_a_cohort_goes_on_past_failures_and_repeats_only_what_changed(command, s
         in command("batch", cases, "--heart", "-o", "out", "-j1", status=1).out
     )
     assert Path("out", one["labels"]).stat().st_mtime_ns == untouched
-    assert table()[0] == one and table()[2]["Label 3 volume_ml"] != three["Label 3 volume_ml"]
+    assert table()[0] == one | {"rank": "2"}  # One case fewer has failed.
+    assert table()[2]["Label 3 volume_ml"] != three["Label 3 volume_ml"]
 
 
 def test_no_case_s_output_may_replace_another_s_input(refused, study):

@@ -25,6 +25,7 @@ _IMAGE_FORMATS = "NRRD, NIfTI, MetaImage or a DICOM folder"
 _STROKE = "STROKE is a segment's name or a label value."
 _REPEATED: dict[str, Any] = {"action": "append", "default": [], "metavar": "STROKE"}
 _FILES: dict[str, Any] = _REPEATED | {"type": Path, "metavar": "FILE"}
+_SEGMENTS: dict[str, Any] = _REPEATED | {"metavar": "SEGMENT"}
 _FRAMES: dict[str, Any] = _REPEATED | {"type": int, "metavar": "N"}
 _SHEET = "also write a sheet with the outlines, the measures and the flags"
 _LABELS = "a volume or a cine, or end-diastole and end-systole as two files"
@@ -33,7 +34,7 @@ _DEFAULTS: dict[str, Any] = (
     {"mode": "auto", "method": "level-set", "papillary": "blood", "heart_size": 1.0}
     | dict.fromkeys(("find", "slices_are_frames"), False)
     | dict.fromkeys(("initial", "axis", "pixel_size", "measures", "heart_rate", "height", "weight"))
-    | {name: [] for name in ("inside", "outside", "rv", "myocardium", "lv", "reference_lv")}
+    | {name: [] for name in ("inside", "outside", "rv", "myocardium", "lv", "reference_lv", "leave")}
 )
 """What a command assumes if it lacks the flag."""
 
@@ -203,13 +204,7 @@ def _add_corrections(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="the start's labels 1 to 3 are a heart's, and the stroke value 4 erases (default: if the start says so)",
     )
-    roles.add_argument(
-        "--leave",
-        action="append",
-        default=[],
-        metavar="SEGMENT",
-        help="keep this segment of the start as it is; it may overlap others",
-    )
+    roles.add_argument("--leave", **_SEGMENTS, help="keep this segment of the start as it is; it may overlap others")
     _add_files(parser, pictures=True, cines=False)
     _add_fields(parser.add_argument_group("level-set parameters"), Parameters)
 
@@ -232,6 +227,7 @@ def _add_files(parser: argparse.ArgumentParser, *, pictures: bool, cines: bool) 
     )
     if cines:
         files.add_argument("--slices-are-frames", action="store_true", help="the third axis of a 3D file is time")
+        files.add_argument("--leave", **_SEGMENTS, help="pass over this segment of labels; it may overlap others")
     if pictures:
         files.add_argument("--pixel-size", type=positive, metavar="MM", help="of a PNG or TIFF image")
 

@@ -14,7 +14,6 @@ from ..files.alignment import align
 from ..files.placement import place_strokes
 from ..files.reading import read_strokes
 from ..files.volume import Segment, Volume
-from ..parameters import Parameters
 from ..solver.errors import InputError
 from ..strokes import Plan, Role, Solution, Stroke, make_plan, solve
 from ..strokes.roles import matching
@@ -23,10 +22,8 @@ from . import report, terminal
 from .choices import Choices, renumbered, with_roles
 from .inputs import cine_notes, one_frame, read_inputs
 from .labels import numbered_alike, on_frames, read_series, with_later_frames
+from .remarks import remark, stated_in
 from .settings import Settings
-
-_BY_EDGES = "Papillary muscles and trabeculae follow the image's edges."
-_BY_START = "Papillary muscles and trabeculae count as in the start."
 
 
 @dataclass(frozen=True)
@@ -66,7 +63,7 @@ class Case:
     image: Volume
     plan: Plan
     settings: Settings
-    start: Volume | None = None
+    start_remark: str = ""
 
     def solve(self, progress: Callable[[float], None] | None = None) -> Solution:
         """Its warnings start with the notes on how the files were read."""
@@ -76,15 +73,12 @@ class Case:
         return replace(found, warnings=(*self.image.notes, *found.warnings))
 
     def labels(self, solution: Solution) -> Volume:
-        """Their remark states only a convention that was applied. Graph cuts and the edge model know no anatomy."""
-        stated, parameters = report.stated_in(self.start.remark if self.start else ""), self.settings.parameters
-        convention = stated.get("convention", _BY_START) if self.start else self.settings.priors.convention
-        if not isinstance(parameters, Parameters) or parameters.model == "edge":
-            convention = _BY_EDGES
-        remark = report.remark(convention, solution.credit or stated.get("credit", "")) if self.plan.heart else ""
+        """A start's credit passes on to them."""
+        convention = self.settings.options(self.image.grid).convention(self.plan) if self.plan.heart else ""
+        header = remark(convention, solution.credit or stated_in(self.start_remark)["credit"])
         segments = tuple(Segment(structure, label) for label, structure in self.plan.objects.items())
         voxels = solution.labels.reshape(self.image.voxels.shape)
-        return replace(self.image, voxels=voxels, segments=segments, remark=remark)
+        return replace(self.image, voxels=voxels, segments=segments, remark=header)
 
     def report(self, solution: Solution) -> report.Report:
         labels = self.labels(solution)
@@ -135,16 +129,14 @@ def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
     placed = with_roles(strokes, choices, prefer_heart=cine) if inputs.strokes else []
     if contour:
         placed = [replace(each, role=Role.UNUSED) if each.role is Role.INITIAL else each for each in placed] + contour
-    start, masks = None, {}
-    if inputs.start:
-        start, masks = _start(inputs, settings, image)
-        image = replace(image, notes=(*image.notes, *start.notes), sources=start.sources)
+    start, masks = _start(inputs, settings, image) if inputs.start else (replace(image, notes=(), remark=""), {})
     try:
         plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, find=find, masks=masks)
     except InputError as error:
         hint = " Use --lv, --myocardium, --rv and --outside to say what the strokes mark."
         raise InputError(f"{error}{hint * bool(choices.asks_for_heart and placed)}") from None
-    return Case(replace(image, notes=(*image.notes, *_doubts(image, plan, settings))), plan, settings, start)
+    notes = (*image.notes, *start.notes, *_doubts(image, plan, settings))
+    return Case(replace(image, notes=notes, sources=start.sources), plan, settings, start.remark)
 
 
 def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, dict[int, np.ndarray]]:

@@ -16,6 +16,7 @@ from ..strokes.roles import words_of
 from ..structures import HEART, RIGHT_VENTRICLE
 from .choices import Choices
 from .inputs import read_inputs
+from .remarks import remark, stated_in
 from .settings import Settings
 from .start import Start, read_labels
 
@@ -29,7 +30,7 @@ def read_series(
     volumes = []
     for path in paths:
         try:
-            start = read_labels(path, settings.reading, image)
+            start = read_labels(path, settings.reading, image, settings.leave)
         except InputError as error:
             raise InputError(str(error).replace("he start", f"he {subject}")) from error
         volumes.append(_named(start, settings.choices, subject))
@@ -41,7 +42,8 @@ def read_series(
     notes = dict.fromkeys(note.replace("he start", f"he {subject}") for volume in volumes for note in volume.notes)
     if not labels.voxels.any():
         raise InputError(f"The {subject} holds no labels. Check that it is the right file.")
-    return replace(labels, notes=tuple(notes), sources=start.image.sources), start.image
+    header = remark(**stated_in(*(volume.remark for volume in volumes)))
+    return replace(labels, notes=tuple(notes), sources=start.image.sources, remark=header), start.image
 
 
 def _named(start: Start, choices: Choices, subject: str) -> Volume:

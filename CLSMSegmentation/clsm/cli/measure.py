@@ -17,6 +17,7 @@ from . import report
 from .case import Inputs
 from .choices import Choices
 from .labels import numbered_alike, on_frames, read_series, with_later_frames
+from .remarks import remark, stated_in
 from .settings import Settings
 
 
@@ -42,13 +43,9 @@ def of_labels(inputs: Inputs, settings: Settings) -> report.Report:
             raise InputError(
                 "The labels have several frames and the image has one. Give an image for each, or the cine."
             )
-        voxels = on_frames(labels.voxels, inputs.frame, len(image.voxels), "label file", "--frame")
-        labels = replace(labels, voxels=voxels, times_ms=image.times_ms, sources=image.sources)
-    elif inputs.frame:
-        labels = replace(
-            labels, voxels=on_frames(labels.voxels, inputs.frame, len(labels.voxels), "label file", "--frame")
-        )
-    labels, reference = with_reference(labels, inputs, settings)
+        labels = replace(labels, times_ms=image.times_ms, sources=image.sources)
+    voxels = on_frames(labels.voxels, inputs.frame, len((image if first else labels).voxels), "label file", "--frame")
+    labels, reference = with_reference(replace(labels, voxels=voxels), inputs, settings)
     return report.Report(report.record_of(labels, settings, reference=reference), labels, image if first else None)
 
 
@@ -71,4 +68,5 @@ def with_reference(labels: Volume, inputs: Inputs, settings: Settings) -> tuple[
         frames = [int(sizes.argmax()), int(sizes.argmin())]
         notes.append(f"The reference is compared with end-diastole and end-systole as measured here, frames {frames}.")
     voxels = on_frames(voxels, frames, len(labels.voxels), "reference", "--reference-frame")
-    return replace(merged, notes=tuple(dict.fromkeys(notes)), sources=reference.sources), voxels
+    header = remark(stated_in(labels.remark)["convention"], stated_in(labels.remark, reference.remark)["credit"])
+    return replace(merged, notes=tuple(dict.fromkeys(notes)), sources=reference.sources, remark=header), voxels

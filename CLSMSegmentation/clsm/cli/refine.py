@@ -17,7 +17,7 @@ from ..solver.errors import InputError
 from ..strokes import HEART_LABELS, Plan, Role, Solution, Stroke, plan_refinement, role_from_name, solve
 from ..strokes.refinement import heart_label
 from ..structures import HEART, OUTSIDE
-from . import report, terminal
+from . import remarks, report, terminal
 from .choices import with_roles
 from .inputs import one_frame, read_inputs
 from .settings import Settings
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         image, start = one_frame(image, frame), replace(start, labels=start.labels[frame % len(start.labels)][None])
         footprints = {replace(stroke, frame=0): place for stroke, place in footprints.items()}
 
-    remark = start_file.remark if start_file.remark.startswith("Papillary muscles") else ""
+    remark = remarks.remark(**remarks.stated_in(start_file.remark))
     is_heart = _is_heart(start, remark) if settings.choices.heart is None else settings.choices.heart
     remark = remark or _CONVENTION_OF_START * is_heart
     strokes = with_roles(footprints, replace(settings.choices, heart=None), unknown=Role.OBJECT)
@@ -122,7 +122,7 @@ def _is_heart(start: Start, remark: str) -> bool:
 
 def _correct(image: Volume, start: Start, plan: Plan, settings: Settings, progress: terminal.Progress) -> Solution:
     labels = start.labels.astype(np.min_scalar_type(max(plan.objects, default=0)))
-    warnings, converged = [*image.notes, *start.notes, *plan.notes], True
+    warnings, flags, converged = [*image.notes, *start.notes, *plan.notes], [], True
     if not plan.frames:
         warnings.append("There are no strokes, so the result is the start.")
     for frame in plan.frames:
@@ -138,7 +138,8 @@ def _correct(image: Volume, start: Start, plan: Plan, settings: Settings, progre
         )
         labels[frame], converged = found.labels, converged and found.converged
         warnings += found.warnings
-    return Solution(labels, converged, tuple(dict.fromkeys(warnings)))
+        flags += [replace(flag, frame=frame if len(labels) > 1 else None) for flag in found.flags]
+    return Solution(labels, converged, tuple(dict.fromkeys(warnings)), flags=tuple(flags))
 
 
 def _segments(plan: Plan, start: Start, is_heart: bool, labelled: np.ndarray) -> tuple[Segment, ...]:

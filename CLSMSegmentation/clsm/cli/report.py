@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,19 +19,16 @@ from ..measures.record import Record
 from ..solver.errors import InputError
 from ..strokes import HEART_LABELS, Plan, Solution, role_from_name
 from . import terminal
+from .remarks import stated_in
 from .settings import Settings
 
 SHEET, RECORD = "sheet.png", "measures.json"
 
 _ADVICE = {
     "size": " The flags for these are --spacing and --heart-size.",
-    "swapped": " If so, say which is which with --lv, --myocardium and --rv, as in --lv 1.",
+    "swapped": " If so, say which is which with --lv, --myocardium and --rv, as in --lv 1, or add --no-heart.",
 }
 """What the command line adds to a flag with this code."""
-
-_BRIEF_CREDIT = "CC BY-NC-SA 4.0 (ACDC)"
-_BRIEF = 80
-"""How much of a remark a NIfTI header holds. A DICOM SEG holds 64 characters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +102,8 @@ def record_of(
     parts = {} if is_objects or settings.choices.heart is False else parts
     axis = solution.axis if solution and solution.least_sure_slices else settings.options(labels.grid).axis
     flags = solution.flags if solution else ()
-    scan = _scan(labels, settings, axis)
-    record = measure(labels.voxels, scan, names, parts, flags=flags, reference=reference, every_frame=is_objects)
+    options: dict[str, Any] = {"reference": reference, "every_frame": is_objects, **stated_in(labels.remark)}
+    record = measure(labels.voxels, _scan(labels, settings, axis), names, parts, flags=flags, **options)
 
     messages = {flag.message for flag in flags}
     notes = [text for text in (solution.warnings if solution else labels.notes) if text not in messages]
@@ -120,7 +117,7 @@ def record_of(
         record |= (
             {"key_frames": plan.frames} if "frames" in record else {"least_sure_slices": [*solution.least_sure_slices]}
         )
-    return record | stated_in(labels.remark) | {"warnings": [*notes, *(flag["message"] for flag in record["flags"])]}
+    return record | {"warnings": [*notes, *(flag["message"] for flag in record["flags"])]}
 
 
 def _scan(labels: Volume, settings: Settings, axis: int | None) -> Scan:
@@ -140,26 +137,6 @@ def _scan(labels: Volume, settings: Settings, axis: int | None) -> Scan:
     )
 
 
-def remark(convention: str, credit: str) -> str:
-    """For a label file's header. A credit comes after a brief form of both, which is all that some formats keep."""
-    if not credit:
-        return convention
-    brief = re.split("[,.]", convention.replace(" and trabeculae", ""))[0]
-    return f"{f'{brief}. {_BRIEF_CREDIT}':<{_BRIEF}}{credit}"
-
-
-def stated_in(header: str) -> Record:
-    """The convention and the credit in a `remark`. Other programs write other things there, even a patient's name."""
-    if not header.startswith("Papillary muscles"):
-        return {}
-    brief, has_credit, credit = header.partition(f". {_BRIEF_CREDIT}")
-    if not has_credit:
-        return {"convention": header}
-    convention = brief.replace("muscles", "muscles and trabeculae")
-    convention += {"blood": ", not as mass.", "mass": ", not as blood."}.get(convention.split()[-1], ".")
-    return {"convention": convention, "credit": credit.strip() or f"Found with network weights under {_BRIEF_CREDIT}."}
-
-
 def changes(before: Volume, after: Volume, settings: Settings) -> str:
     """A line for each label that a correction changed, on each frame."""
     lines, voxel_ml, scan = [], math.prod(after.grid.spacing) / 1000, _scan(after, settings, None)
@@ -176,5 +153,5 @@ def changes(before: Volume, after: Volume, settings: Settings) -> str:
                     f"Frame {frame}: " * (len(after.voxels) > 1)
                     + f"{segment.value:>2} {segment.structure.name:<{width}} {now:>11} (+{plus}, -{minus})"
                 )
-    stated = stated_in(after.remark).values() if len(after.voxels) == 1 else ()
+    stated = filter(None, stated_in(after.remark).values()) if len(after.voxels) == 1 else ()
     return "\n".join([*(lines or ["Nothing changed."]), *stated])

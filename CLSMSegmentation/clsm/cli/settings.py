@@ -37,6 +37,7 @@ class Settings:
     height_m: float | None = None
     weight_kg: float | None = None
     reference_lv: tuple[str, ...] = ()
+    leave: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, arguments: argparse.Namespace) -> Settings:
@@ -72,6 +73,7 @@ class Settings:
             arguments.height,
             arguments.weight,
             tuple(arguments.reference_lv),
+            tuple(arguments.leave),
         )
 
     def options(self, grid: Grid) -> Options:

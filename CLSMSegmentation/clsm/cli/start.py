@@ -16,6 +16,7 @@ from ..files.volume import Grid, Segment, Volume
 from ..solver.errors import InputError
 from ..strokes import Stroke, find
 from ..strokes.resampling import HALF
+from ..strokes.roles import matching
 from ..validation import as_strokes
 from .inputs import in_time, read_inputs
 
@@ -86,6 +87,7 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cin
         Stroke(each.structure, each.value or each.layer + 1, each.identifier, frame=each.frame or 0): each
         for each in file.segments
     }
+    leave = [name for name in leave if not in_cine or matching([*own], name)]  # It may be one of several files.
     named_frames = {each.frame for each in file.segments if each.frame is not None}
     frames = max(len(image.voxels), max(named_frames) + 1) if len(named_frames) > (0 if in_cine else 1) else 1
     if own and (

@@ -20,6 +20,7 @@ _WIDTH, _LINE = 7.5, 0.155
 """In inches: the width between an A4 page's margins, and the height of a line of text."""
 _COLUMNS, _MOST_SLICES, _MOST_STRUCTURES = 7, 21, 12
 _ALERT = "#c81e1e"
+_BRIEF = {"Left ventricle": "LV", "Right ventricle": "RV", "Myocardium": "wall"}
 
 
 class _Page:
@@ -76,7 +77,7 @@ def sheet(
     cine = labels.reshape(-1, *labels.shape[-3:])
     _slices(page, record, cine, spacing, None if image is None else image.reshape(cine.shape), strokes or {})
     if "frames" in record:
-        _curves(page, record, 3.0, 1.75)
+        _curves(page, record, 2.85, 1.75)
     for column, key in enumerate(("wall_thickness_mm", "wall_thickening_percent")):
         if key in record:
             _bullseye(page, record[key], (4.55 + 2.05 * column if "frames" in record else 1.0), is_share=bool(column))
@@ -94,7 +95,7 @@ def sheet(
 def curves(record: Record) -> bytes:
     """A PNG of a cine's volume curves."""
     page = _Page()
-    _curves(page, record, _WIDTH - 0.5, 3.6)
+    _curves(page, record, _WIDTH - 0.6, 3.6)
     page.y += 4.15
     _numbers(page, record)
     for remark in tables.remarks(record):
@@ -115,6 +116,23 @@ def _phases(record: Record, labels: np.ndarray) -> dict[int, str]:
     return {int(labels.any(axis=(1, 2, 3)).argmax()): ""}
 
 
+def _upright(record: Record) -> tuple[list[int], list[int]]:
+    """The array axes that run onwards, down and across on the sheet, and their signs. They match the bull's-eye."""
+    first = "kji".index(record["axis"])
+    order = [first, *(axis for axis in range(3) if axis != first)]
+    axes = np.array(record.get("heart_axes", np.eye(3)[order]))
+    if abs(axes[1, order[1]]) < abs(axes[1, order[2]]):
+        order[1:] = order[:0:-1]
+    return order, np.sign(axes[range(3), order]).astype(int).tolist()
+
+
+def _window(image: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
+    """The greys that are drawn black and white. Bright fat beside the objects must not darken them."""
+    low, middle, high = np.percentile(image.astype(np.float32), (1, 75, 99.5))
+    within = np.percentile(image[labels > 0].astype(np.float32), 99) if labels.any() else high
+    return low, max(middle, min(high, low + 1.2 * (within - low)))
+
+
 def _slices(
     page: _Page,
     record: Record,
@@ -124,12 +142,19 @@ def _slices(
     strokes: dict[int, np.ndarray],
 ) -> None:
     """End-systole stands under end-diastole. A last row holds other slices that are flagged or painted."""
-    axis, phases = "kji".index(record["axis"]), _phases(record, labels)
+    order, (onwards, down, across) = _upright(record)
+
+    def turned(array: np.ndarray) -> np.ndarray:
+        return np.moveaxis(array, [axis - 3 for axis in order], [-3, -2, -1])[..., ::down, ::across]
+
+    labels, spacing = turned(labels), np.broadcast_to(spacing, 3)[order].tolist()
+    greys, strokes = labels > 0 if image is None else turned(image), {t: turned(each) for t, each in strokes.items()}
+    phases = _phases(record, labels)
     found = bounding_box(labels.any(axis=0)) or tuple(slice(0, size) for size in labels.shape[1:])
     reach = 0.2 * max((side.stop - side.start) * step for side, step in zip(found, spacing, strict=True))
     box = grown(found, margins_for(reach, spacing), labels.shape[1:])
-    depth = box[axis] if labels.shape[axis + 1] > _MOST_SLICES else slice(0, labels.shape[axis + 1])
-    shown = np.unique(np.rint(np.linspace(depth.start, depth.stop - 1, _MOST_SLICES)).astype(int)).tolist()
+    depth = box[0] if labels.shape[1] > _MOST_SLICES else slice(0, labels.shape[1])
+    shown = np.unique(np.rint(np.linspace(depth.start, depth.stop - 1, _MOST_SLICES)).astype(int))[::onwards].tolist()
     columns = math.ceil(len(shown) / math.ceil(len(shown) / _COLUMNS))
     rows = [[(t, k) for k in shown[n : n + columns]] for n in range(0, len(shown), columns) for t in phases]
     flagged = [
@@ -138,19 +163,18 @@ def _slices(
         for t in (phases if flag["frame"] is None else [flag["frame"]])
         if flag["slice"] is not None
     ]
-    painted = [(t, k) for t, each in strokes.items() for k in np.unique(np.nonzero(each)[axis]).tolist()]
+    painted = [(t, k) for t, each in strokes.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()]
     painted *= len(painted) <= columns  # A few corrections are shown, but not a whole painted frame.
     others = [(t, k) for t, k in dict.fromkeys(flagged + painted) if t not in phases or k not in shown]
     rows += [others[:columns]] * bool(others)
 
-    extent = np.delete([(side.stop - side.start) * step for side, step in zip(box, spacing, strict=True)], axis)
+    extent = np.multiply([side.stop - side.start for side in box], spacing)[1:]
     height, width = extent * min(_WIDTH / columns / extent[1], max(5.6 / len(rows), 1.2) / extent[0])
-    greys = (labels > 0) if image is None else image
-    low, high = (0, 3) if image is None else np.percentile(image[(min(phases), *box)].astype(np.float32), (1, 99.5))
+    low, high = (0, 3) if image is None else _window(greys[(min(phases), *box)], labels[(min(phases), *box)])
     names = [entry["label"] for entry in record["structures"]]
     for row in rows:
         for column, (t, k) in enumerate(row):
-            x, y, crop = column * width, page.y, (*box[:axis], k, *box[axis + 1 :])
+            x, y, crop = column * width, page.y, (k, *box[1:])
             place = (x, x + width - 0.02, y + height - 0.02, y)
             page.axes.imshow(greys[t][crop], "gray", vmin=low, vmax=high, extent=place, interpolation="bilinear")
             if t in strokes and (marks := strokes[t][crop]).any():
@@ -166,6 +190,8 @@ def _slices(
             ground = {"facecolor": _ALERT if (t, k) in flagged else "black", "pad": 1, "linewidth": 0}
             page.text(x + 0.02, y + 0.02, caption.strip(), color="white", fontsize=6, bbox=ground)
         page.y += height + 0.06 * (row[0][0] == list(phases)[-1])
+    if "heart_axes" in record:
+        page.paragraph("From the base to the apex, turned so that the septum is on the left.", fontsize=6.5)
     if len(shown) < depth.stop - depth.start:
         page.paragraph(f"{len(shown)} of the slices from {depth.start} to {depth.stop - 1} are shown.")
     page.y += 0.08
@@ -188,7 +214,9 @@ def _curves(page: _Page, record: Record, width: float, height: float) -> None:
         curve, colour = np.array(entry["volumes_ml"], float), _ink(entry["label"])
         style = "-" if "stroke_volume_ml" in entry else "--"
         axes.plot(times, curve, style, color=colour, marker=".", markersize=3, linewidth=1)
-        top = max(top, np.nanmax(curve))
+        last, top = np.flatnonzero(np.isfinite(curve))[-1], max(top, np.nanmax(curve))
+        name = _BRIEF.get(entry["name"], str(entry["label"]))  # The curves can then be told apart without colour.
+        axes.annotate(name, (times[last], curve[last]), (4, -2), textcoords="offset points", color=colour, size=7)
         for mark, key, offset in (("ED", "end_diastolic_frame", 4), ("ES", "end_systolic_frame", -10)):
             if (frame := entry.get(key)) is not None:
                 point = times[frame], curve[frame]

@@ -17,7 +17,7 @@ from ..model.boxes import bounding_box
 from ..parameters import check_number
 from ..solver.errors import InputError
 from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM
-from ..validation import as_spacing
+from ..validation import as_spacing, as_strokes
 from . import volumes
 from .agreement import dice, surface_distances
 from .checks import heart_flags
@@ -26,6 +26,9 @@ from .wall import slice_axis, wall_thickness
 FORMAT, VERSION = "clsm-measures", 1
 
 Record = dict[str, Any]
+
+_WIDE = 0.25
+"""A cavity that has this share of its largest area on the stack's last slice may go on past it."""
 
 _INDEXED = {
     "volume_ml": "volume_index_ml_m2",
@@ -54,7 +57,7 @@ class Scan:
 
     spacing: Sequence[float]
     axis: int | None = None
-    directions: np.ndarray | None = None
+    directions: ArrayLike | None = None
     times_ms: Sequence[float] = ()
     heart_rate: float | None = None
     height_m: float | None = None
@@ -64,9 +67,15 @@ class Scan:
 
     def __post_init__(self) -> None:
         as_spacing(self.spacing, 3)
+        if self.axis not in (None, 0, 1, 2):
+            raise InputError(f"axis is {self.axis!r}. Give 0, 1 or 2 for k, j or i, or None.")
+        if self.directions is not None and (np.shape(self.directions) != (3, 3) or not np.linalg.det(self.directions)):
+            raise InputError("directions must be three independent rows of three numbers: one each for k, j and i.")
         for name in ("heart_rate", "height_m", "weight_kg", "heart_size"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
+        if (self.height_m or 0) > 3:
+            raise InputError(f"height_m is {self.height_m!r}. Give the height in m, such as 1.75.")
 
     def size(self, volume_ml: float) -> float:
         """In the unit of `size_key`."""
@@ -82,6 +91,8 @@ def measure(
     flags: Sequence[Flag] = (),
     reference: ArrayLike | None = None,
     every_frame: bool = False,
+    convention: str = "",
+    credit: str = "",
 ) -> Record:
     """The record of a label map [k, j, i] or a cine [t, k, j, i]. It leaves out what is unknown, and `notes` say why.
 
@@ -91,15 +102,37 @@ def measure(
         flags: Those of the run that made the labels. The labels' own are added.
         reference: Labels with the same shape and numbering, to compare with on the frames that both label.
         every_frame: A frame without labels has volumes of 0. By default it counts as not labelled.
+        convention: How the papillary muscles were counted, if that is known. The tables and the sheet repeat it.
+        credit: A result's `credit`, which they repeat too.
     """
-    cine = np.asarray(labels)[None] if np.ndim(labels) == 3 else np.asarray(labels)
-    if cine.ndim != 4 or len(scan.times_ms) not in (0, len(cine)) or (np.diff(scan.times_ms) <= 0).any():
-        raise InputError("Give labels [k, j, i] or [t, k, j, i], and either no times or a rising one for each frame.")
-    curves = volumes.volume_curves(cine, scan.spacing)
+    cine, true = _as_cine(labels, scan), None if reference is None else _as_cine(reference, scan)
     if names is None:
-        names = {label: HEART[label].name if label in HEART else f"Label {label}" for label in curves}
-        parts = {label: label for label in HEART if label in curves}
-    parts = parts or {}
+        values = sorted({int(n) for each in (cine, true) if each is not None for n in np.unique(each[each > 0])})
+        names = {label: HEART[label].name if label in HEART else f"Label {label}" for label in values}
+        parts = {label: label for label in HEART if label in values}
+    record = _record(cine, scan, names, parts or {}, flags, every_frame)
+    if true is not None:
+        _add_agreement(record, cine, true, scan, _record(true, scan, names, parts or {}, (), False))
+    record |= {key: text for key, text in (("convention", convention), ("credit", credit)) if text}
+    return {key: _rounded(value) for key, value in record.items()}
+
+
+def _as_cine(labels: ArrayLike, scan: Scan) -> np.ndarray:
+    cine = np.asarray(labels)[None] if np.ndim(labels) == 3 else np.asarray(labels)
+    if cine.ndim != 4 or len(scan.times_ms) not in (0, len(cine)) or not (np.diff(scan.times_ms) > 0).all():
+        raise InputError("Give labels [k, j, i] or [t, k, j, i], and either no times or a rising one for each frame.")
+    return as_strokes(cine, cine.shape, "labels")
+
+
+def _record(
+    cine: np.ndarray,
+    scan: Scan,
+    names: Mapping[int, str],
+    parts: Mapping[int, int],
+    flags: Sequence[Flag],
+    every_frame: bool,
+) -> Record:
+    curves = volumes.volume_curves(cine, scan.spacing)
     heart = np.zeros(cine.shape, np.uint8)
     for part, label in parts.items():
         heart[cine == label] = part
@@ -121,7 +154,11 @@ def measure(
     ]
     if left and MYOCARDIUM in parts and heart.shape[1] > 1:
         phases = list(dict.fromkeys([left.end_diastolic_frame, left.end_systolic_frame]))
-        _add_wall(record, heart[phases], spacing, None if scan.directions is None else scan.directions[order])
+        _add_wall(record, heart[phases], spacing, scan.directions, order)
+    if left and len(areas := (heart[left.end_diastolic_frame] == LEFT_VENTRICLE).sum(axis=(1, 2))) > 1:
+        ends = " and ".join(str(k) for k in (0, len(areas) - 1) if areas[k] > _WIDE * areas.max())
+        note = f"The left ventricle is still wide where the stack ends, on slice {ends}, so a part may be missing."
+        record["notes"] += [note] * bool(ends)
     own = [
         replace(flag, label=parts.get(flag.label or 0), axis=None if flag.slice is None else axis)
         for flag in (heart_flags(heart, spacing, size=scan.heart_size) if scan.size_key != "area_pixels" else ())
@@ -129,9 +166,7 @@ def measure(
     ]
     keys = ("code", "message", "frame", "slice", "label")
     record["flags"] = [{key: getattr(flag, key) for key in keys} for flag in (*flags, *own)]
-    if reference is not None:
-        _add_agreement(record, cine, np.asarray(reference), scan, measure(reference, scan, names, parts))
-    return {key: _rounded(value) for key, value in record.items()}
+    return record
 
 
 def _add_patient(record: Record, scan: Scan, is_heart: bool) -> None:
@@ -183,14 +218,19 @@ def _structure(
     return entry | ({"volumes_ml": curve.tolist()} if len(curve) > 1 else {})
 
 
-def _add_wall(record: Record, phases: np.ndarray, spacing: Sequence[float], directions: np.ndarray | None) -> None:
+def _add_wall(
+    record: Record, phases: np.ndarray, spacing: Sequence[float], directions: ArrayLike | None, order: list[int]
+) -> None:
+    """`phases` and `spacing` have the slices first, and `order` lists the caller's axes in that way."""
     *_, rows, columns = bounding_box(phases.any(axis=0)) or ()
+    directions = (np.eye(3)[::-1] if directions is None else np.asarray(directions, float))[order]
     try:
-        (rest, *later), is_oriented = wall_thickness(list(phases[..., rows, columns]), spacing, directions)
+        (rest, *later), axes, is_oriented = wall_thickness(list(phases[..., rows, columns]), spacing, directions)
     except InputError as reason:
         record["notes"].append(f"The wall's thickness is left out, as {reason}.")
         return
     record |= {"wall_thickness_mm": rest.tolist(), "orientation_known": is_oriented}
+    record["heart_axes"] = axes[:, np.argsort(order)].round(3).tolist()
     if later and np.isfinite(later[0]).all():
         record["wall_thickening_percent"] = (100 * (later[0] / rest - 1)).tolist()
     elif later:
@@ -204,25 +244,26 @@ def _add_wall(record: Record, phases: np.ndarray, spacing: Sequence[float], dire
 
 def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan: Scan, other: Record) -> None:
     """Add each structure's mean agreement over the frames, and by how much its measures exceed those in `other`."""
-    reference = reference[None] if reference.ndim == 3 else reference
     if reference.shape != cine.shape:
         raise InputError(f"The labels have shape {cine.shape} and the reference {reference.shape}. Give them one grid.")
     shared = [t for t, frame in enumerate(reference) if frame.any() and (cine[t].any() or not cine.any())]
     if not shared:
         raise InputError("The reference has no labels on any frame that is labelled. Check the files and the frames.")
+    lacking = []
     for entry, true in zip(record["structures"], other["structures"], strict=True):
         pairs = [(cine[t] == entry["label"], mask) for t in shared if (mask := reference[t] == entry["label"]).any()]
         if not pairs:
-            record["notes"].append(f"The reference has no {entry['name']!r} to compare with.")
+            lacking.append(repr(entry["name"]))
             continue
         shared_keys = (key for key in entry if isinstance(true.get(key), float) or key == "area_pixels")
-        entry |= {f"{key}_difference": round(entry[key] - true[key], 9) for key in shared_keys}
+        entry |= {f"{key}_difference": entry[key] - true[key] for key in shared_keys}
         entry["dice"] = float(np.mean([dice(*pair) for pair in pairs]))
         distances = np.mean([surface_distances(*pair, np.broadcast_to(scan.spacing, 3)) for pair in pairs], axis=0)
         keys = ("mean_surface_distance_mm", "hausdorff_95_mm", "hausdorff_mm") * (scan.size_key != "area_pixels")
         entry |= dict(zip(keys, distances.tolist(), strict=False))
     for key in {"wall_thickness_mm", "wall_thickening_percent"} & record.keys() & other.keys():
         record[f"{key}_difference"] = np.subtract(record[key], other[key]).tolist()
+    record["notes"] += [f"The reference has no {' and no '.join(lacking)} to compare with."] * bool(lacking)
     record["reference_flags"] = other["flags"]
 
 

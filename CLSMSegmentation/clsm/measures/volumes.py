@@ -18,7 +18,7 @@ MYOCARDIAL_DENSITY = 1.05
 SMOOTH_FRAMES = 8
 """A curve of fewer frames shows neither a rate nor a jump."""
 
-_HARMONICS = 6
+_HARMONICS = 8
 """The most that a volume curve's Fourier series has."""
 
 

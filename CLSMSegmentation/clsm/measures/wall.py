@@ -27,12 +27,13 @@ _TOUCH = 3.0
 
 
 def wall_thickness(
-    stacks: Sequence[np.ndarray], spacing: Sequence[float], directions: np.ndarray | None = None
-) -> tuple[list[np.ndarray], bool]:
-    """Each stack's mean thickness in mm in segments 1 to 16, and whether the patient's orientation is known.
+    stacks: Sequence[np.ndarray], spacing: Sequence[float], directions: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray, bool]:
+    """Each stack's mean thickness in mm in segments 1 to 16, the heart's axes, and whether its orientation is known.
 
-    The first stack, at end-diastole, fixes where the septum and the apex lie. A later one gets NaN if its wall closes
-    on too few slices. If the first cannot be measured, an InputError says why.
+    The axes are three rows along k, j and i, which point to the apex, the inferior wall and the lateral wall. The first
+    stack, at end-diastole, fixes them. If it cannot be measured, an InputError says why. A later one gets NaN if its
+    wall closes on too few slices.
 
     Args:
         stacks: Heart labels [k, j, i], with the short-axis slices across k.
@@ -49,15 +50,17 @@ def wall_thickness(
     touching = (gaps <= gaps.min() + _TOUCH).sum(axis=0)
     septum = np.angle(touching @ np.exp(1j * _ANGLES))
 
-    axes = np.eye(3)[::-1] if directions is None else directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    axes = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     widths = outer.mean(axis=1)
     widening = np.polyfit(slices, widths, 1)[0] * np.ptp(slices) / widths.mean()
-    apex_is_last = widening < 0 if abs(widening) > 0.05 else axes[0] @ _APEX > 0
-    anterior = (np.cos(septum) * axes[1] - np.sin(septum) * axes[2]) @ _ANTERIOR
+    to_apex = int(np.copysign(1, -widening if abs(widening) > 0.05 else axes[0] @ _APEX))
+    septal, across = np.array([[0, np.sin(septum), np.cos(septum)], [0, np.cos(septum), -np.sin(septum)]])
+    anterior = across @ axes @ _ANTERIOR
     degrees = np.degrees(_ANGLES - septum) * np.copysign(1, anterior)  # From the septum towards the anterior wall.
+    heart_axes = np.array([[to_apex, 0, 0], -across * np.copysign(1, anterior), -septal])
     # A real short axis is oblique. Slices that lie exactly along the patient's axes have lost their orientation.
     is_known = bool(np.abs(axes[0]).max() < 0.999 and abs(anterior) > 0.5)
-    return [_segments(each[3] if apex_is_last else each[3][::-1], degrees) for each in rings], is_known
+    return [_segments(each[3][::to_apex], degrees) for each in rings], heart_axes, is_known
 
 
 def _segments(thickness: np.ndarray, degrees: np.ndarray) -> np.ndarray:

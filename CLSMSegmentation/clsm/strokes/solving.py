@@ -38,6 +38,12 @@ class Options:
         if plan.initial and (is_cut or cine):
             raise InputError("An initial contour serves only the level set, for one object on one frame. Leave it out.")
 
+    def convention(self, plan: Plan) -> str:
+        """How papillary muscles count in the plan's heart. Graph cuts and the edge model know no anatomy."""
+        if not isinstance(self.parameters, clsm.Parameters) or self.parameters.model == "edge":
+            return "Papillary muscles and trabeculae follow the edges."
+        return "Papillary muscles and trabeculae follow the start." if plan.masks else self.priors.convention
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
