@@ -105,6 +105,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/measures/__init__.py
   clsm/measures/agreement.py
   clsm/measures/checks.py
+  clsm/measures/page.py
   clsm/measures/pictures.py
   clsm/measures/record.py
   clsm/measures/tables.py

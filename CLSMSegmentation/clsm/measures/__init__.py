@@ -1,11 +1,11 @@
 """What a heart's labels, or any others, measure. All of it works on plain arrays.
 
-`measure` makes a record, which `as_text`, `case_row` and `sheet` present.
+`measure` makes a record, which `as_text`, `sheet` and the functions for tables' rows present.
 """
 
 from .pictures import sheet
 from .record import Scan, measure
-from .tables import as_text, case_row
+from .tables import as_text, case_row, frame_rows, structure_rows
 from .volumes import (
     MYOCARDIAL_DENSITY,
     CardiacFunction,
@@ -25,10 +25,12 @@ __all__ = [
     "as_text",
     "cardiac_function",
     "case_row",
+    "frame_rows",
     "measure",
     "myocardial_mass_g",
     "peak_rates_ml_s",
     "sheet",
+    "structure_rows",
     "volume_curves",
     "volumes_ml",
 ]

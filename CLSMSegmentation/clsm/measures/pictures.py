@@ -1,55 +1,22 @@
-"""A record as a sheet to check by eye, and its volume curves alone. matplotlib is imported only to draw one."""
+"""A record as a sheet to check by eye, and its volume curves alone."""
 
 from __future__ import annotations
 
-import io
 import math
-import textwrap
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from ..model.boxes import bounding_box, grown, margins_for
 from ..structures import OUTSIDE_STROKES, contrast_colour
 from . import tables
+from .page import DOTS, LINE, WIDTH, Page
 from .record import Record
 
-_WIDTH, _LINE = 7.5, 0.155
-"""In inches: the width between an A4 page's margins, and the height of a line of text."""
 _COLUMNS, _MOST_SLICES, _MOST_STRUCTURES = 7, 21, 12
 _ALERT = "#c81e1e"
 _BRIEF = {"Left ventricle": "LV", "Right ventricle": "RV", "Myocardium": "wall"}
-
-
-class _Page:
-    """One pair of axes that counts in inches from the top left corner. The page grows with what is put on it."""
-
-    def __init__(self) -> None:
-        from matplotlib.figure import Figure
-
-        self.figure, self.y = Figure(), 0.0
-        self.axes: Any = self.figure.add_axes((0, 0, 1, 1))
-        self.axes.set_axis_off()
-
-    def text(self, x: float, y: float, text: str, **style: Any) -> None:
-        """A user's name stays text, even between dollar signs."""
-        self.axes.text(x, y, text, **{"fontsize": 8, "va": "top", "parse_math": False} | style)
-
-    def paragraph(self, text: str, **style: Any) -> None:
-        for line in textwrap.wrap(text, 125, subsequent_indent="   "):
-            self.text(0, self.y, line, **style)
-            self.y += _LINE
-
-    def png(self) -> bytes:
-        self.figure.set_size_inches(_WIDTH + 0.7, self.y + 0.6)
-        self.axes.set(xlim=(-0.35, _WIDTH + 0.35), ylim=(self.y + 0.3, -0.3), aspect="auto")
-        content = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.figure.savefig(content, format="png", dpi=170)
-        return content.getvalue()
 
 
 def sheet(
@@ -66,18 +33,18 @@ def sheet(
         labels: Those that `record` measures. `image` has their shape.
         strokes: A label map for each painted frame. Values that are no structure's are outside strokes.
     """
-    page, count = _Page(), len(record["flags"])
-    page.text(0, 0, title[:60] or "Measures", fontsize=12, weight="bold")
-    verdict = f"{count or 'No'} flag{'s' * (count > 1)}  ·  clsm {record['clsm']}  ·  for research only"
-    page.text(_WIDTH, 0.04, verdict, ha="right", color=_ALERT if count else "black")
+    page, count = Page(), len(record["flags"])
+    page.text(0, 0, title or "Measures", points=12, bold=True, room=WIDTH - 3)
+    verdict = f"{count or 'No'} flag{'s' * (count > 1)} · clsm {record['clsm']} · for research only"
+    page.text(WIDTH, 0.05, verdict, "ra", colour=_ALERT if count else "black")
     page.y = 0.25
     for flag in record["flags"]:
-        page.paragraph(f"{flag['code']}: {flag['message']}", color=_ALERT)
+        page.paragraph(f"{flag['code']}: {flag['message']}", colour=_ALERT)
     page.y += 0.05
     cine = labels.reshape(-1, *labels.shape[-3:])
     _slices(page, record, cine, spacing, None if image is None else image.reshape(cine.shape), strokes or {})
     if "frames" in record:
-        _curves(page, record, 2.85, 1.75)
+        _curves(page, record, 2.65, 1.75)
     for column, key in enumerate(("wall_thickness_mm", "wall_thickening_percent")):
         if key in record:
             _bullseye(page, record[key], (4.55 + 2.05 * column if "frames" in record else 1.0), is_share=bool(column))
@@ -86,16 +53,14 @@ def sheet(
     for remark in tables.remarks(record):
         page.paragraph(remark)
     if len(record.get("warnings", ())) > count:  # Their words may name files.
-        page.paragraph(
-            "There are further warnings, such as about the input files. See the measures' JSON.", color=_ALERT
-        )
+        page.paragraph("There are further warnings, such as about the inputs. See the measures' JSON.", colour=_ALERT)
     return page.png()
 
 
 def curves(record: Record) -> bytes:
     """A PNG of a cine's volume curves."""
-    page = _Page()
-    _curves(page, record, _WIDTH - 0.6, 3.6)
+    page = Page()
+    _curves(page, record, WIDTH - 0.8, 3.6)
     page.y += 4.15
     _numbers(page, record)
     for remark in tables.remarks(record):
@@ -103,9 +68,9 @@ def curves(record: Record) -> bytes:
     return page.png()
 
 
-def _ink(label: int) -> tuple[float, ...]:
+def _ink(label: int) -> tuple[int, ...]:
     """A label's colour, darker for a white ground."""
-    return tuple(0.75 * channel for channel in contrast_colour(label))
+    return tuple(round(180 * channel) for channel in contrast_colour(label))
 
 
 def _phases(record: Record, labels: np.ndarray) -> dict[int, str]:
@@ -134,7 +99,7 @@ def _window(image: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
 
 
 def _slices(
-    page: _Page,
+    page: Page,
     record: Record,
     labels: np.ndarray,
     spacing: Sequence[float],
@@ -169,106 +134,121 @@ def _slices(
     rows += [others[:columns]] * bool(others)
 
     extent = np.multiply([side.stop - side.start for side in box], spacing)[1:]
-    height, width = extent * min(_WIDTH / columns / extent[1], max(5.6 / len(rows), 1.2) / extent[0])
+    height, width = extent * min(WIDTH / columns / extent[1], max(5.6 / len(rows), 1.2) / extent[0])
     low, high = (0, 3) if image is None else _window(greys[(min(phases), *box)], labels[(min(phases), *box)])
     names = [entry["label"] for entry in record["structures"]]
     for row in rows:
         for column, (t, k) in enumerate(row):
-            x, y, crop = column * width, page.y, (k, *box[1:])
-            place = (x, x + width - 0.02, y + height - 0.02, y)
-            page.axes.imshow(greys[t][crop], "gray", vmin=low, vmax=high, extent=place, interpolation="bilinear")
-            if t in strokes and (marks := strokes[t][crop]).any():
-                paint = np.zeros((*marks.shape, 4))
-                for value in np.unique(marks[marks > 0]).tolist():
-                    paint[marks == value] = (
-                        *(contrast_colour(value) if value in names else OUTSIDE_STROKES.colour),
-                        0.4,
-                    )
-                page.axes.imshow(paint, extent=place, interpolation="nearest")
-            _outlines(page, labels[t][crop], place)
+            crop = (k, *box[1:])
+            shade = (greys[t][crop].astype(np.float32) - low) / (high - low or 1)
+            size = max(round((width - 0.02) * DOTS), 1), max(round((height - 0.02) * DOTS), 1)
+            marks = strokes[t][crop] if t in strokes else np.zeros_like(labels[t][crop])
+            page.paste(column * width, page.y, _tile(shade, labels[t][crop], marks, names, size))
             caption = f"{phases.get(t, '')} frame {t}, " * (len(labels) > 1) + f"slice {k}"
-            ground = {"facecolor": _ALERT if (t, k) in flagged else "black", "pad": 1, "linewidth": 0}
-            page.text(x + 0.02, y + 0.02, caption.strip(), color="white", fontsize=6, bbox=ground)
+            ground = _ALERT if (t, k) in flagged else "black"
+            page.text(column * width + 0.02, page.y, caption, points=6, colour="white", ground=ground)
         page.y += height + 0.06 * (row[0][0] == list(phases)[-1])
     if "heart_axes" in record:
-        page.paragraph("From the base to the apex, turned so that the septum is on the left.", fontsize=6.5)
+        page.paragraph("From the base to the apex, turned so that the septum is on the left.", points=6.5)
     if len(shown) < depth.stop - depth.start:
         page.paragraph(f"{len(shown)} of the slices from {depth.start} to {depth.stop - 1} are shown.")
     page.y += 0.08
 
 
-def _outlines(page: _Page, plane: np.ndarray, place: tuple[float, ...]) -> None:
-    left, right, bottom, top = place
-    ys, xs = (
-        first + (last - first) * (np.arange(size + 2) - 0.5) / size
-        for first, last, size in zip((top, left), (bottom, right), plane.shape, strict=True)
-    )
-    for label in np.unique(plane[plane > 0]).tolist():
-        page.axes.contour(xs, ys, np.pad(plane == label, 1), [0.5], colors=[contrast_colour(label)], linewidths=0.6)
+def _tile(
+    shade: np.ndarray, labels: np.ndarray, strokes: np.ndarray, known: Sequence[int], size: tuple[int, int]
+) -> np.ndarray:
+    """One slice in RGB, `size` dots wide and high, with the labels' outlines. `shade` runs from 0 to 1."""
+
+    def enlarged(plane: np.ndarray, how: Image.Resampling = Image.Resampling.BILINEAR) -> np.ndarray:
+        return np.asarray(Image.fromarray(np.ascontiguousarray(plane, np.float32)).resize(size, how))
+
+    rgb = np.repeat(np.nan_to_num(enlarged(shade)).clip(0, 1)[..., None], 3, axis=2)
+    for value in np.unique(strokes[strokes > 0]).tolist():
+        painted = enlarged(strokes == value, Image.Resampling.NEAREST) > 0
+        colour = contrast_colour(value) if value in known else OUTSIDE_STROKES.colour
+        rgb[painted] = 0.6 * rgb[painted] + np.multiply(0.4, colour)
+    for label in np.unique(labels[labels > 0]).tolist():
+        mask = np.pad(enlarged(labels == label) > 0.5, ((1, 2), (1, 2)))
+        rgb[(mask[3:, 3:] != mask[:-3, :-3]) | (mask[3:, :-3] != mask[:-3, 3:])] = contrast_colour(label)
+    return np.asarray(255 * rgb, np.uint8)
 
 
-def _curves(page: _Page, record: Record, width: float, height: float) -> None:
-    axes = page.axes.inset_axes((0.42, page.y + 0.05, width, height), transform=page.axes.transData)
-    times, top = np.array(record.get("times_ms", range(record["frames"]))), 0.0
-    for entry in record["structures"][:_MOST_STRUCTURES]:
-        curve, colour = np.array(entry["volumes_ml"], float), _ink(entry["label"])
-        style = "-" if "stroke_volume_ml" in entry else "--"
-        axes.plot(times, curve, style, color=colour, marker=".", markersize=3, linewidth=1)
-        last, top = np.flatnonzero(np.isfinite(curve))[-1], max(top, np.nanmax(curve))
-        name = _BRIEF.get(entry["name"], str(entry["label"]))  # The curves can then be told apart without colour.
-        axes.annotate(name, (times[last], curve[last]), (4, -2), textcoords="offset points", color=colour, size=7)
-        for mark, key, offset in (("ED", "end_diastolic_frame", 4), ("ES", "end_systolic_frame", -10)):
-            if (frame := entry.get(key)) is not None:
-                point = times[frame], curve[frame]
-                axes.annotate(mark, point, (0, offset), textcoords="offset points", ha="center", color=colour, size=7)
-    axes.set_ylim(0, 1.12 * top or 1)
-    axes.set_xlabel("Time (ms)" if "times_ms" in record else "Frame", fontsize=8, labelpad=2)
-    axes.set_ylabel("Volume (mL)", fontsize=8, labelpad=2)
-    axes.tick_params(labelsize=7)
-    axes.locator_params(axis="x", integer=True)
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
+def _ticks(low: float, high: float, least: float = 0) -> np.ndarray:
+    """Up to eight round numbers from `low` to `high`, at least `least` apart."""
+    rough = max((high - low) / 7, least)
+    step = next(each for each in 10.0 ** math.floor(math.log10(rough)) * np.array([1, 2, 5, 10]) if each >= rough)
+    return np.asarray(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step)
 
 
-def _bullseye(page: _Page, values: Sequence[float], x: float, *, is_share: bool) -> None:
+def _curves(page: Page, record: Record, width: float, height: float) -> None:
+    entries, left, bottom = record["structures"][:_MOST_STRUCTURES], 0.35, page.y + height + 0.15
+    times = np.array(record.get("times_ms", range(record["frames"])))
+    top = 1.12 * max((size or 0 for entry in entries for size in entry["volumes_ml"]), default=0) or 1
+
+    def place(time: float, volume: float) -> tuple[float, float]:
+        return left + 0.1 + (width - 0.1) * (time - times[0]) / np.ptp(times), bottom - height * volume / top
+
+    page.text(0, page.y, "Volume (mL)", bold=True)
+    page.text(left + width / 2, bottom + LINE, "Time (ms)" if "times_ms" in record else "Frame", "ma")
+    for volume in _ticks(0, top):
+        y = place(0, volume)[1]
+        page.line([(left, y), (left + width, y)], "gainsboro" if volume else "black")
+        page.text(left - 0.04, y, f"{volume:g}", "rm", 7)
+    for time in _ticks(times[0], times[-1], 1):
+        page.line([place(time, 0), (place(time, 0)[0], bottom + 0.03)], "black")
+        page.text(place(time, 0)[0], bottom + 0.03, f"{time:g}", "ma", 7)
+    free = bottom  # The curves have their names beside them, so that they can be told apart without colour.
+    for entry in sorted(entries, key=lambda each: next(filter(None, each["volumes_ml"][::-1]), 0)):
+        colour = _ink(entry["label"])
+        points = {t: place(times[t], size) for t, size in enumerate(entry["volumes_ml"]) if size is not None}
+        for t, point in points.items():
+            page.sector(*point, 0.02, colour)
+            page.line([point, points.get(t + 1, point)], colour, 0.014 if "stroke_volume_ml" in entry else 0.005)
+        free = min(free - 0.1, points[max(points)][1])
+        page.text(left + width + 0.12, free, _BRIEF.get(entry["name"], str(entry["label"])), "lm", 7, colour)
+        for mark, key, offset in (("ED", "end_diastolic_frame", -0.08), ("ES", "end_systolic_frame", 0.09)):
+            if key in entry:
+                x, y = points[entry[key]]
+                page.text(x, y + offset, mark, "mm", 7, colour)
+
+
+def _bullseye(page: Page, values: Sequence[float], x: float, *, is_share: bool) -> None:
     """As seen from the apex: the base outside, the anterior wall on top and the septum on the left."""
-    from matplotlib import colormaps
-    from matplotlib.patches import Wedge
-
-    title, scale, full = ("Thickening (%)", "Blues", 150) if is_share else ("Wall thickness (mm)", "Oranges", 25)
-    y, ring = page.y + 1.17, 0.235
-    page.text(x, page.y, title, ha="center", weight="bold")
-    for n, value in enumerate(values):
+    title, tint, full = ("Thickening (%)", (70, 150, 215), 120) if is_share else ("Thickness (mm)", (245, 120, 40), 18)
+    y, ring = page.y + 1.17, 0.21
+    page.text(x, page.y, title, "ma", bold=True)
+    for n, value in enumerate(values):  # Each ring covers the middle of the one before it.
         span, radius = 60 if n < 12 else 90, (3.6 - n // 6) * ring
-        angle = -90 - span * (n % 6)  # The page's y runs downwards.
-        colour = colormaps[scale](min(max(value / full, 0), 0.6))
-        page.axes.add_patch(Wedge((x, y), radius, angle - span / 2, angle + span / 2, width=ring, fc=colour, ec="0.3"))
+        angle = -90 - span * (n % 6)
+        colour = tuple(round(255 + (channel - 255) * min(max(value / full, 0), 1)) for channel in tint)
+        page.sector(x, y, radius, colour, (angle - span / 2, angle + span / 2))
         middle = complex(x, y) + (radius - ring / 2) * np.exp(1j * math.radians(angle))
-        number = f"{value:.0f}" if is_share or value >= 10 else f"{value:.2g}"
-        page.text(middle.real, middle.imag, number, ha="center", va="center", fontsize=7.5)
-    for word, side in (("anterior", -1j), ("septal", -1), ("inferior", 1j), ("lateral", 1)):
-        end = complex(x, y) + side * 3.9 * ring
-        page.text(end.real, end.imag, word, ha="center", va="center", fontsize=6, rotation=90 * (side in (1, -1)))
+        page.text(middle.real, middle.imag, f"{value:.0f}" if is_share or value >= 10 else f"{value:.2g}", "mm", 7)
+    page.sector(x, y, 0.6 * ring, "white")
+    for word, side, anchor in (("anterior", -1j, "md"), ("sep", -1, "rm"), ("inferior", 1j, "ma"), ("lat", 1, "lm")):
+        end = complex(x, y) + side * 3.7 * ring
+        page.text(end.real, end.imag, word, anchor, 6)
 
 
-def _numbers(page: _Page, record: Record) -> None:
+def _numbers(page: Page, record: Record) -> None:
     """A row for each structure, under headings that wrap into further bands. The names are the outlines' legend."""
     entries = record["structures"][:_MOST_STRUCTURES]
     keys = [key for key in tables.MEASURES if any(entry.get(key) is not None for entry in entries)]
     count = 6 if "reference_flags" in record else 7
     for band in (keys[n : n + count] for n in range(0, len(keys), count)):
-        places = {key: 1.2 + (_WIDTH - 1.2) * column / count for column, key in enumerate(band, 1)}
+        places = {key: 1.2 + (WIDTH - 1.2) * column / count for column, key in enumerate(band, 1)}
         for key, x in places.items():
-            name, unit, _ = tables.MEASURES[key]
-            page.text(x, page.y, f"{name}\n{unit}", ha="right", fontsize=7, color="0.25")
-        page.y += 1.75 * _LINE
-        page.axes.plot((0, _WIDTH), (page.y - 0.03,) * 2, color="0.6", linewidth=0.5)
+            for row, word in enumerate(tables.MEASURES[key][:2]):
+                page.text(x, page.y + 0.75 * LINE * row, word, "ra", 7)
+        page.y += 1.75 * LINE
+        page.line([(0, page.y - 0.02), (WIDTH, page.y - 0.02)], "grey")
         for entry in reversed(entries):
             if cells := [key for key in band if entry.get(key) is not None]:
-                page.text(0, page.y, entry["name"][:22], color=_ink(entry["label"]), weight="bold")
+                page.text(0, page.y, entry["name"], colour=_ink(entry["label"]), bold=True, room=1.4)
                 for key in cells:
-                    page.text(
-                        places[key], page.y, tables.number(key, entry[key]) + tables.excess(entry, key), ha="right"
-                    )
-                page.y += _LINE
+                    page.text(places[key], page.y, tables.number(key, entry[key]) + tables.excess(entry, key), "ra")
+                page.y += LINE
         page.y += 0.08
+    if (others := len(record["structures"]) - len(entries)) > 0:
+        page.paragraph(f"{others} more structures are in the tables only.")

@@ -27,7 +27,7 @@ FORMAT, VERSION = "clsm-measures", 1
 
 Record = dict[str, Any]
 
-_WIDE = 0.25
+_WIDE = 1 / 3
 """A cavity that has this share of its largest area on the stack's last slice may go on past it."""
 
 _INDEXED = {

@@ -31,7 +31,7 @@ MEASURES = {
 }
 """Each measure of a structure: its short name, its unit, and how many decimals are printed at the least."""
 
-_PATIENT = {"heart_rate_bpm": "Heart rate {:.0f} a minute.", "body_surface_area_m2": "Body surface area {:.3g} m²."}
+_PATIENT = {"heart_rate_bpm": "Heart rate {:.0f} a minute.", "body_surface_area_m2": "Body surface area {:#.3g} m²."}
 _WALL = ("wall_thickness_mm", "wall_thickening_percent")
 _REMARKS = ("convention", "credit")
 
