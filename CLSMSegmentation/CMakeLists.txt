@@ -74,7 +74,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/files/metaimage.py
   clsm/files/nifti.py
   clsm/files/nrrd.py
-  clsm/files/other_formats.py
   clsm/files/payload.py
   clsm/files/segments.py
   clsm/files/volume.py
@@ -94,6 +93,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/heart/painted.py
   clsm/heart/position.py
   clsm/heart/priors.py
+  clsm/heart/profiles.py
   clsm/heart/rays.py
   clsm/heart/rays_numba.py
   clsm/heart/rays_numpy.py

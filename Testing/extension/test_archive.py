@@ -13,7 +13,7 @@ from tools import package_extension
 from tools.extension import MODULE, ROOT, shipped_files
 
 IN_SLICER = {"numpy", "scipy", "vtk", "vtkmodules", "SimpleITK", "pydicom", "slicer", "qt", "ctk", "SampleData"}
-IN_SLICER |= {"SegmentEditorEffects", "qSlicerSegmentationsEditorEffectsPythonQt"}
+IN_SLICER |= {"PIL", "SegmentEditorEffects", "qSlicerSegmentationsEditorEffectsPythonQt"}
 
 SELF_TEST = """
 import sys, unittest

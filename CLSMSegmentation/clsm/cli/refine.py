@@ -69,9 +69,9 @@ def run(arguments: argparse.Namespace) -> int:
     solution = terminal.watch(functools.partial(_correct, image, start, plan, settings))
     changed = solution.labels != start.labels
     touched = {*np.unique(solution.labels[changed]).tolist(), *np.unique(start.labels[changed]).tolist()}
-    credits = {each.structure: each.credit for each in start_file.segments}
+    described = {each.structure: each for each in start_file.segments}
     segments = tuple(
-        each if each.value in touched else replace(each, credit=credits.get(each.structure, ()))
+        each.described_as(described.get(each.structure, each), is_changed=each.value in touched)
         for each in _segments(plan, start, is_heart, labelled)
     )
     labels = replace(image, voxels=solution.labels, segments=segments, remark=remark)

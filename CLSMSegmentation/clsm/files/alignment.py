@@ -118,7 +118,8 @@ def _adopted(image: Grid, labels: Grid) -> Grid:
         raise InputError(
             "--pixel-size differs from the spacing in the strokes file. Leave it out, or correct the file."
         )
-    return Grid(image.shape, adopted, voxel_size=image.voxel_size)
+    has_thickness = labels.has_thickness or image.has_thickness
+    return Grid(image.shape, adopted, voxel_size=image.voxel_size, has_thickness=has_thickness)
 
 
 def _check_forms(image: Grid, labels: Grid, subject: str) -> None:

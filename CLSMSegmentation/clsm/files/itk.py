@@ -15,7 +15,7 @@ import numpy as np
 import SimpleITK
 
 from ..solver.errors import InputError
-from .volume import Grid, Timeline, Volume, affine, colour_error, complex_error, is_usable, shape_of
+from .volume import Grid, Timeline, Volume, affine, colour_error, is_usable, shape_of
 
 MAX_CHANNELS = 4
 """More values a voxel than this are the frames of a cine, as ITK-based tools store them."""
@@ -43,8 +43,6 @@ def read(path: Path, reader_name: str = "", *, channels_are_frames: bool = False
                 raise InputError("Its spacing or orientation is zero or not a number. Correct the header.") from error
             raise ValueError(reason) from error
     voxels = SimpleITK.GetArrayFromImage(image)
-    if voxels.dtype.kind == "c":
-        raise complex_error()
     grid = Grid(shape[1:], _matrix(image), has_thickness=image.GetDimension() > 2)
     timeline = Timeline(step=image.GetSpacing()[3] if image.GetDimension() > 3 else 1.0)
     return Volume((np.moveaxis(voxels, -1, 0) if channels > 1 else voxels).reshape(shape), grid, timeline=timeline)
@@ -92,7 +90,7 @@ def encode(
         except RuntimeError:
             is_whole = False
         content = path.read_bytes() if is_whole else b""
-    if not content or (ending == ".nii" and len(content) < voxels.nbytes + 352):
+    if not content:
         raise OSError(errno.ENOSPC, f"Cannot write to {folder.parent}, the folder for temporary files. Is it full?")
     return content
 

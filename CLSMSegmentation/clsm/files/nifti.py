@@ -6,8 +6,6 @@ the voxels are read here, and ITK only tells where Slicer puts the file.
 
 from __future__ import annotations
 
-import contextlib
-import gzip
 import math
 import re
 import struct
@@ -20,19 +18,8 @@ from scipy.spatial.transform import Rotation
 
 from ..solver.errors import InputError
 from . import itk, segments
-from .payload import payload
-from .volume import (
-    RAS_TO_LPS,
-    Grid,
-    Timeline,
-    Volume,
-    affine,
-    coincide,
-    colour_error,
-    complex_error,
-    is_usable,
-    shape_of,
-)
+from .payload import opened, payload
+from .volume import RAS_TO_LPS, Grid, Timeline, Volume, affine, coincide, colour_error, is_usable, shape_of
 
 _NIFTI_1, _NIFTI_2 = 348, 540
 """The size of each version's header in bytes, which is also its first field."""
@@ -49,16 +36,18 @@ _FIELDS = {
     "sform_code": (("i2", 254), ("i4", 348)),
     "quaternion_and_origin": (("6f4", 256), ("6f8", 352)),
     "srow": (("(3,4)f4", 280), ("(3,4)f8", 400)),
+    "intent_name": (("S16", 328), ("S16", 508)),
     "magic": (("S3", 344), ("S3", 4)),
 }
 """The type and the offset of each field, in NIfTI-1 and in NIfTI-2."""
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
-_COLOUR_TYPES, _COMPLEX_TYPES = (128, 2304), (32, 1792, 2048)
+_COMPLEX_TYPES, _COLOUR_TYPES = {32: "c8", 1792: "c16"}, (128, 2304)
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
-_SCANNER, _ALIGNED = 1, 2
-_MM, _SPACE_BITS, _TIME_BITS = 2, 0x07, 0x38
+SCANNER = 1
+_SPACE_BITS, _TIME_BITS = 0x07, 0x38
 _MAX_EXTENSIONS = 1 << 24
-_INDEXES = {
+NO_THICKNESS = b"clsm: area only"
+INDEXES = {
     8: ("time", "s"),
     16: ("time", "ms"),
     24: ("time", "us"),
@@ -90,9 +79,9 @@ def read(path: Path, form: str | None = None, *, classes: bool = False) -> Volum
     """
     files = pair_of(path)
     is_pair = files[0] != files[1]
-    with (gzip.open if _is_gzip(files[0]) else open)(files[0], "rb") as stream:
+    with opened(files[0]) as stream:
         start = stream.read(_NIFTI_2)
-        header = _header(bytearray(start))
+        header = _header(start)
         offset = max(int(header["vox_offset"]), 0 if is_pair else header.nbytes + 4)
         start += stream.read(np.clip(offset - len(start), 0, _MAX_EXTENSIONS))
     sizes = header["dim"][1 : header["dim"][0] + 1].tolist()
@@ -100,35 +89,25 @@ def read(path: Path, form: str | None = None, *, classes: bool = False) -> Volum
         del sizes[3]
     if header["datatype"] in _COLOUR_TYPES or math.prod(sizes[4:]) > 1:
         raise colour_error()
-    if header["datatype"] in _COMPLEX_TYPES:
-        raise complex_error()
-    shape, dtype = (
-        shape_of(sizes),
-        np.dtype(_TYPES[header["datatype"]]).newbyteorder(header.dtype["datatype"].byteorder),
-    )
-    voxels = payload(files[1], offset, shape, dtype, _is_gzip(files[1]), spare=4096)
+    dtype = np.dtype(header.dtype["datatype"].byteorder + (_TYPES | _COMPLEX_TYPES)[header["datatype"]])
+    voxels = payload(files[1], offset, shape := shape_of(sizes), dtype, spare=4096)
     slope, intercept = np.nan_to_num(header["slope_and_intercept"], posinf=0, neginf=0).astype(float)
-    if slope and (slope, intercept) != (1, 0):
+    if slope and (slope, intercept) != (1, 0) and dtype.kind != "c":
         voxels = (voxels * slope + intercept).astype("f8" if dtype.itemsize == 8 else "f4")
     in_slicer = itk.matrix_of(start[: header.nbytes], ".hdr" if is_pair else ".nii")
     grid, notes = _grid(header, shape[1:], in_slicer, form)
+    grid = replace(grid, has_thickness=False) if header["intent_name"] == NO_THICKNESS else grid
     remark = header["descrip"].partition(b"\0")[0].decode(errors="replace")
     named = segments.from_label_table(start[:offset]) if classes and shape[0] == 1 else ()
     return Volume(voxels, grid, named, files, notes, _timeline(header, shape[0]), remark=remark)
 
 
-def _is_gzip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(3) == b"\x1f\x8b\x08"
-
-
-def _header(content: bytearray) -> Any:
-    """A view of the fields, so that setting one changes `content`."""
+def _header(content: bytes) -> Any:
     for order in "<>":
         if (size := struct.unpack_from(f"{order}i", content)[0]) in (_NIFTI_1, _NIFTI_2):
             formats, offsets = zip(*(versions[size == _NIFTI_2] for versions in _FIELDS.values()), strict=True)
             dtype = np.dtype({"names": [*_FIELDS], "formats": formats, "offsets": offsets, "itemsize": size})
-            header = np.frombuffer(content, dtype.newbyteorder(order), 1)[0]
+            header = np.frombuffer(bytearray(content), dtype.newbyteorder(order), 1)[0]
             if not re.fullmatch(rb"n[i+][12]", header["magic"]):  # Analyze uses these places for other things.
                 for name in ("slope_and_intercept", "xyzt_units", "qform_code", "sform_code"):
                     header[name] = 0
@@ -137,26 +116,13 @@ def _header(content: bytearray) -> Any:
 
 
 def _timeline(header: Any, frames: int) -> Timeline:
-    step, index = float(header["pixdim"][4]) or 1.0, _INDEXES.get(header["xyzt_units"] & _TIME_BITS)
+    step, index = float(header["pixdim"][4]) or 1.0, INDEXES.get(header["xyzt_units"] & _TIME_BITS)
     if not 0 < step < math.inf:
         return Timeline()
     if index is None:
         return Timeline(step=step)
     values = tuple(f"{float(header['toffset']) + frame * step:g}" for frame in range(frames))
     return Timeline(*index, values=values, step=step)
-
-
-def _set_timeline(header: Any, volume: Volume) -> None:
-    """ITK would call the unit seconds, whatever it is."""
-    timeline = volume.timeline
-    if volume.times_ms != timeline.times_ms and len(volume.times_ms) > 1:
-        timeline = Timeline("time", "ms", values=tuple(map(str, volume.times_ms)))
-    header["xyzt_units"] = _MM
-    with contextlib.suppress(StopIteration, ValueError, IndexError):
-        code = next(code for code, (_, unit) in _INDEXES.items() if unit == timeline.unit.lower().replace("sec", "s"))
-        times = np.array(timeline.values, float)
-        step = (times[-1] - times[0]) / (len(times) - 1) if timeline.step == 1 and len(times) > 1 else timeline.step
-        header["pixdim"][4], header["toffset"], header["xyzt_units"] = step, times[0], _MM | code
 
 
 def _grid(
@@ -171,8 +137,8 @@ def _grid(
     has_spacing = np.isfinite(steps).all() and steps.all()  # Otherwise ITK takes 1 mm.
     readings = (in_slicer,) if in_slicer is not None and has_spacing else ()
     if is_flat:
-        grid = Grid(shape, stated, readings=readings)
-        return replace(grid, has_thickness=not math.isclose(grid.spacing[0], 1, rel_tol=1e-5)), ()
+        is_default = np.allclose(abs(stated[2]), (0, 0, 1, 0))  # What writers of 2D images put there.
+        return Grid(shape, stated, readings=readings, has_thickness=not is_default), ()
     if choice in forms:
         return Grid(shape, stated), ()
     grid = Grid(shape, readings[0] if readings else stated)
@@ -180,7 +146,7 @@ def _grid(
     if not others:
         return grid, ()
     name, matrix = next(iter(others.items()))
-    if name == "sform" and coincide(grid.matrix, _unsheared(matrix), shape):
+    if name == "sform" and coincide(grid.matrix, unsheared(matrix), shape):
         return Grid(shape, matrix, readings=readings), ()
     if len(forms) == 2:
         return replace(grid, rival=matrix, rival_is_sform=name == "sform"), ()
@@ -202,7 +168,7 @@ def _forms(header: Any, steps: np.ndarray) -> dict[str, np.ndarray]:
     if vector @ vector < 1.001 and (steps > 0).all():
         rotation = Rotation.from_quat([*vector, math.sqrt(max(1 - vector @ vector, 0))]).as_matrix()
         matrices["qform"] = affine((rotation * steps * (1, 1, -1 if header["pixdim"][0] < 0 else 1)).T, origin)
-    names = ("sform", "qform") if header["sform_code"] == _SCANNER else ("qform", "sform")
+    names = ("sform", "qform") if header["sform_code"] == SCANNER else ("qform", "sform")
     coded = [name for name in names if header[f"{name}_code"] > 0]
     forms = {name: matrices[name] for name in coded if is_usable(matrices[name])}
     if coded and not forms and not (steps < 0).any():
@@ -210,26 +176,7 @@ def _forms(header: Any, steps: np.ndarray) -> dict[str, np.ndarray]:
     return forms
 
 
-def _unsheared(matrix: np.ndarray) -> np.ndarray:
+def unsheared(matrix: np.ndarray) -> np.ndarray:
     """A qform cannot hold a shear. This keeps the first slice in its place, and the volume of each voxel."""
     axes, lengths = np.linalg.qr(matrix[:3, :3])
     return affine((axes * np.diag(lengths)).T, matrix[:3, 3])
-
-
-def encode(volume: Volume, compressed: bool, named: bool) -> bytes:
-    """With both the qform and the sform of the image, the result lies on the image in every program."""
-    grid, rival = volume.grid, volume.grid.matrix if volume.grid.rival is None else volume.grid.rival
-    qform, sform = (grid.matrix, rival) if grid.rival_is_sform else (rival, grid.matrix)
-    content = bytearray(itk.encode(replace(volume, grid=Grid(grid.shape, _unsheared(qform))), ".nii"))
-    header = _header(start := content[:_NIFTI_1])
-    header["descrip"], header["srow"] = volume.remark.encode(), (RAS_TO_LPS @ sform)[:3]
-    header["sform_code"] = _ALIGNED if grid.rival_is_sform else _SCANNER
-    _set_timeline(header, volume)
-    extensions = bytes([named, 0, 0, 0])
-    if named:  # With the code 0, as TotalSegmentator writes it and reads it back. Its size is a multiple of 16.
-        table = segments.to_label_table(volume)
-        size = (len(table) + 8 + 15) // 16 * 16
-        extensions += struct.pack(f"=ii{size - 8}s", size, 0, table)
-    header["vox_offset"] = _NIFTI_1 + len(extensions)
-    content[: _NIFTI_1 + 4] = start + extensions
-    return gzip.compress(content, compresslevel=6, mtime=0) if compressed else bytes(content)

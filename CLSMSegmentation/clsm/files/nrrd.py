@@ -20,6 +20,8 @@ from .payload import check_payload, data_files, inflate
 from .volume import RAS_TO_LPS, Grid, Timeline, Volume, affine, colour_error, shape_of
 
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
+_TIME_KINDS = ("domain", "time")
+"""Layers are a list or a vector. MITK gives the time steps of its labels one of these kinds."""
 _FRAME_KINDS = (*_SPATIAL_KINDS, "list", "time", "vector", "scalar", "stub")
 _PER_AXIS = {"sizes": "1", "spacings": "nan", "axismins": "nan", "axismaxs": "nan", "centers": "???"}
 _COMPRESSIONS = {"gz": "zlib", "gzip": "zlib", "bz2": "bzip2", "bzip2": "bzip2"}
@@ -92,6 +94,8 @@ def read(path: Path, *, classes: bool = False) -> Volume:
         (folder / "image.nhdr").write_text(f"NRRD0005\n{lines}", "ascii", "replace")
         volume = itk.read(folder / "image.nhdr", "NrrdImageIO", channels_are_frames=True)
 
+    if extra == [3] and header.fields.get("kinds", "").endswith(_TIME_KINDS) and not any(s.layer for s in named):
+        named = tuple(replace(each, layer=n, frame=n) for n in range(len(volume.voxels)) for each in named)
     grid = replace(volume.grid, has_thickness=len(spatial) > 2)
     if "Segmentation_Extent" in header.keys:  # Until 2016: RAS, and the origin of the grid before it was cropped.
         matrix = grid.matrix.copy()

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import bz2
+import gzip
 import math
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,13 +18,20 @@ _CHUNK = 1 << 20
 _PADDING = 16
 
 
-def payload(path: Path, offset: int, shape: Sequence[int], dtype: np.dtype, is_gzip: bool, spare: int) -> np.ndarray:
+def opened(path: Path) -> BinaryIO | gzip.GzipFile:
+    """The content tells whether a file is compressed, as its ending may be wrong."""
+    with path.open("rb") as file:
+        return gzip.open(path) if file.read(3) == b"\x1f\x8b\x08" else path.open("rb")
+
+
+def payload(path: Path, offset: int, shape: Sequence[int], dtype: np.dtype, spare: int) -> np.ndarray:
     """The voxels that follow a header of `offset` bytes. A compressed file may hold `spare` more bytes after them."""
     count = math.prod(shape)
     size = offset + count * dtype.itemsize
-    if not is_gzip:
-        check_payload(path, 0, size)
-        return np.fromfile(path, dtype, count, offset=offset).reshape(shape)
+    with opened(path) as file:
+        if not isinstance(file, gzip.GzipFile):
+            check_payload(path, 0, size)
+            return np.fromfile(file, dtype, count, offset=offset).reshape(shape)
     content = bytearray()
     for piece in inflate(path, 0, size, "zlib", size + spare):
         content += piece

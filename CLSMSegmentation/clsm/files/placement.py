@@ -9,7 +9,7 @@ import numpy as np
 from ..strokes import NO_VOXELS, Footprint, Stroke, footprint, place
 from ..validation import as_strokes
 from .alignment import lie_within, share_lattice
-from .volume import Grid, Volume, coincide
+from .volume import WHOLE_FIT, Grid, Volume, coincide
 
 _MAX_ROUNDING = 0.25
 _HAIR = 1e-3
@@ -50,7 +50,7 @@ def index_map(labels: Grid, image: Grid) -> np.ndarray:
 
 def rounded(voxels: np.ndarray) -> np.ndarray:
     """Scaling leaves each label at one value near its whole number. Interpolation leaves many, and is left as it is."""
-    if voxels.dtype.kind != "f":
+    if voxels.dtype.kind != "f" or not np.isfinite(voxels).all():
         return voxels
     whole = np.rint(voxels)
     error = np.abs(voxels - whole).max()
@@ -82,7 +82,7 @@ def fit(strokes: Volume, image: Grid) -> int:
         return 0
     if not share_lattice(image, strokes.grid):
         return 1
-    return 2 + (sorted(image.shape) == sorted(strokes.grid.shape))
+    return WHOLE_FIT if sorted(image.shape) == sorted(strokes.grid.shape) else 2
 
 
 def _voxels_by_value(labels: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import gzip
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -12,9 +11,8 @@ import numpy as np
 
 from ..solver.errors import InputError
 from . import masks, metaimage, nifti, nrrd
-from .formats import METAIMAGE, NIFTI, NRRD, explained, read_file, read_volume
-from .other_formats import TIFF_STACK_NOTE
-from .payload import payload
+from .formats import METAIMAGE, NIFTI, NRRD, TIFF_STACK_NOTE, explained, read_file, read_volume
+from .payload import opened, payload
 from .volume import RAS_TO_LPS, Grid, StackHints, Volume, colour_error, shape_of
 
 _PICTURES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg")
@@ -143,11 +141,10 @@ def _freesurfer(path: Path) -> Volume:
     """SimpleITK lacks Slicer's reader for these."""
     from nibabel.freesurfer.mghformat import MGHHeader
 
-    is_packed = path.name.lower().endswith("z")
-    with (gzip.open if is_packed else open)(path, "rb") as stream:
+    with opened(path) as stream:
         header = MGHHeader(stream.read(90) + bytes(20))
     shape, dtype = shape_of(header.get_data_shape()), header.get_data_dtype()
-    voxels = payload(path, header.get_data_offset(), shape, dtype, is_packed, spare=1 << 24)  # Tags follow the voxels.
+    voxels = payload(path, header.get_data_offset(), shape, dtype, spare=1 << 24)  # Tags follow the voxels.
     return Volume(voxels, Grid(shape[1:], RAS_TO_LPS @ header.get_affine()))
 
 

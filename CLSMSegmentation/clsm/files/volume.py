@@ -16,7 +16,9 @@ from ..validation import check_size
 
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
-REMARK_KEY, TIMES_KEY = "CLSM_Remark", "CLSM_Times_ms"
+REMARK_KEY, TIMES_KEY, THICKNESS_KEY = "CLSM_Remark", "CLSM_Times_ms", "CLSM_Thickness"
+WHOLE_FIT = 3
+"""The best value of `StackHints.fit`: the labels have the very grid."""
 _MS_PER_UNIT = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3}
 _FRAME_STEP_MS = (5, 500)
 """A header's time step outside this range is a writer's default, such as 1 s, or a repetition time."""
@@ -63,7 +65,7 @@ class Segment:
     """The voxels of one value in one layer. A value of None stands for all that are not 0.
 
     `role` is the one that the Slicer module saved with the segment, and `frame` the one of a cine that the file
-    puts it on, if any. `credit` holds the DICOM elements that say who or what made it.
+    puts it on, if any. `elements` are those of its description in a DICOM SEG, such as its codes and what made it.
     """
 
     structure: Structure
@@ -72,7 +74,12 @@ class Segment:
     identifier: str = ""
     role: str = ""
     frame: int | None = None
-    credit: tuple[Any, ...] = field(default=(), compare=False)
+    elements: tuple[Any, ...] = field(default=(), compare=False)
+
+    def described_as(self, start: Segment, *, is_changed: bool) -> Segment:
+        """With the DICOM description of the segment that it corrects. Once changed, it is no longer that maker's."""
+        kept = (each for each in start.elements if not (is_changed and "Algorithm" in each.keyword))
+        return replace(self, elements=tuple(kept))
 
 
 @dataclass(frozen=True)
@@ -143,11 +150,13 @@ class Volume:
     def keys(self) -> dict[str, str]:
         """What a NRRD or MetaImage header has no field of its own for."""
         keys = {REMARK_KEY: self.remark, TIMES_KEY: " ".join(f"{time:.7g}" for time in self.times_ms)}
+        keys[THICKNESS_KEY] = "" if self.grid.has_thickness else "unknown"
         return {key: text for key, text in keys.items() if text}
 
     def with_keys(self, keys: Mapping[str, str]) -> Volume:
         times = tuple(map(float, keys.get(TIMES_KEY, "").split()))
-        return replace(self, remark=keys.get(REMARK_KEY, ""), times_ms=times)
+        grid = replace(self.grid, has_thickness=False) if THICKNESS_KEY in keys else self.grid
+        return replace(self, grid=grid, remark=keys.get(REMARK_KEY, ""), times_ms=times)
 
 
 @dataclass(frozen=True)
@@ -205,7 +214,3 @@ def shape_of(sizes: Sequence[int] | np.ndarray) -> tuple[int, ...]:
 
 def colour_error() -> InputError:
     return InputError("It is a colour image, or has several values a voxel. Convert it to grey levels.")
-
-
-def complex_error() -> InputError:
-    return InputError("Its values are complex numbers. Save their magnitude.")

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..solver.errors import InputError
-from . import itk, nifti, nrrd
+from . import itk, nrrd
 from .formats import is_system_fault
 from .volume import Volume
 
@@ -75,7 +75,9 @@ def encode(volume: Volume, ending: str, *, named: bool = False) -> bytes:
         return nrrd.encode(volume, segmentation=named or ending == ".seg.nrrd")
     if ending == ".mha":
         return itk.encode(volume, ending, volume.keys)
-    return nifti.encode(volume, compressed=ending == ".nii.gz", named=named)
+    from . import nifti_output  # nibabel takes a while to import.
+
+    return nifti_output.encode(volume, compressed=ending == ".nii.gz", named=named)
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:

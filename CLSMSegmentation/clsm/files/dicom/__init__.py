@@ -16,7 +16,7 @@ from .pixels import read_pixels, without_copies
 from .planes import Plane, with_frames_settled
 from .stacks import ImageStack, find_stacks
 
-__all__ = ["files_below", "is_dicom", "read", "scan"]
+__all__ = ["files_below", "read", "scan"]
 
 
 def read(
@@ -32,7 +32,7 @@ def read(
             or "It holds no DICOM image with a position and a pixel size. Give the folder of an MR or CT scan."
         )
     planes, notes = select(contents.planes, series)
-    stacks = find_stacks(without_copies(with_frames_settled(planes, hints.cine)), named=bool(series))
+    stacks = find_stacks(without_copies(with_frames_settled(planes, hints)), named=bool(series))
     stack, reasons = choose(stacks, hints, named=bool(series))
     notes += [*reasons, *_check_faults(stack, contents)]
     slices = stack.in_order(notes)
@@ -76,4 +76,4 @@ def _check_faults(stack: ImageStack, contents: Contents) -> list[str]:
 
 def _has_siblings(plane: Plane) -> bool:
     others = [path for path in plane.path.parent.iterdir() if path != plane.path and path.is_file()][:20]
-    return any(other.series == plane.series for path in others for other in scan(path).planes)
+    return any(other.series == plane.series for path in others if is_dicom(path) for other in scan(path).planes)

@@ -96,8 +96,12 @@ def _decode(file: Path) -> tuple[np.ndarray, bool]:
 
 def _grey(pixels: np.ndarray, dataset: pydicom.Dataset) -> np.ndarray:
     """Ultrasound scanners store grey pictures in RGB, or as indices into a palette."""
-    if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
-        pixels = pydicom.pixels.apply_color_lut(pixels, dataset)[..., :3]
+    kind = dataset.get("PhotometricInterpretation", "")
+    colours = getattr(pydicom, "pixels", None) or pydicom.pixel_data_handlers  # Slicer may ship pydicom 2.
+    if kind == "PALETTE COLOR":
+        pixels = colours.apply_color_lut(pixels, dataset)[..., :3]
+    elif kind.startswith("YBR_FULL") and not hasattr(pydicom, "pixels"):
+        pixels = colours.convert_color_space(pixels, kind, "RGB")
     elif dataset.get("SamplesPerPixel", 1) == 1:
         return pixels
     if (np.ptp(pixels, axis=-1) > _GREY_TOLERANCE * pixels.max()).mean() > _MAX_COLOURED:

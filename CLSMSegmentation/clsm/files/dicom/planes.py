@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pydicom
 
-from ..volume import affine
+from ..volume import WHOLE_FIT, Grid, StackHints, affine
 
 _NOT_MAGNITUDE = re.compile(r"P|R|I|PHASE.*|REAL|IMAGINARY|VELOCITY.*|[PRI]_[A-Z]+|FLOW_(ENC|VEL|POW|VAR).*")
 _PRIVATE = {
@@ -249,9 +249,14 @@ def _slice_offsets(dataset: pydicom.Dataset, frames: int) -> np.ndarray | None:
     return None
 
 
-def with_frames_settled(planes: list[Plane], is_cine: bool) -> list[Plane]:
-    """Frames that may be slices or phases are slices if their files lie in one place and state a thickness."""
+def with_frames_settled(planes: list[Plane], hints: StackHints) -> list[Plane]:
+    """Frames that may be slices or phases are slices if their files lie in one place and state a thickness.
+
+    Those of a lone file are phases all the same if it is meant as a cine, or if its labels are one whole slice.
+    """
     unsure = [plane for plane in planes if plane.may_be_slice]
+    grids = (Grid((1, *p.shape), affine([*p.axes, p.normal * (p.thickness or 1)], p.position)) for p in unsure[:1])
+    is_cine = hints.cine or any(hints.fit and hints.fit(grid) == WHOLE_FIT for grid in grids)
     files, places = len({plane.path for plane in unsure}), len({tuple(plane.position.round(2)) for plane in unsure})
     are_slices = places == 1 and all(plane.thickness for plane in unsure) and (files > 1 or not is_cine)
     note = "It does not say what the frames in a file are. They are taken as " + (

@@ -53,7 +53,7 @@ def assemble(
     grid: Grid, segments: Sequence[Segment], drawings: Sequence[Drawing], header: pydicom.Dataset, image: Volume | None
 ) -> Volume:
     """Each segment on each of its frames, with notes if `header` says that it is of other images."""
-    notes = _check_identity(header, drawings, image) if image and image.instances else ()
+    notes = _check_identity(header, drawings, image) if image else ()
     frames = _frames(drawings, grid, image)
     masks: dict[Segment, dict[int, np.ndarray]] = defaultdict(dict)
     for drawing, frame in zip(drawings, frames, strict=True):
@@ -70,8 +70,11 @@ def assemble(
 
 def _check_identity(header: pydicom.Dataset, drawings: Sequence[Drawing], image: Volume) -> tuple[str, ...]:
     """An anonymiser may have emptied any of these values, so only those that both files have can differ."""
-    own = pydicom.dcmread(image.instances[0][0].path, stop_before_pixels=True, force=True)
-    pairs = {word: (header.get(name), own.get(name)) for name, word in _IDENTITY.items()}
+    paths = [frame[0].path for frame in image.instances]  # Labels to compare with have none, but may be DICOM too.
+    if not (paths := paths or [path for path in image.sources if path.is_file() and pydicom.misc.is_dicom(path)]):
+        return ()
+    both = header, pydicom.dcmread(paths[0], stop_before_pixels=True, force=True)
+    pairs = {word: [str(each.get(name) or "").strip("^ ") for each in both] for name, word in _IDENTITY.items()}
     others = [word for word, (theirs, ours) in pairs.items() if theirs and ours and theirs != ours]
     referred = {drawing.source[0] for drawing in drawings} - {""}
     present = {instance.uid for frame in image.instances for instance in frame} - {""}

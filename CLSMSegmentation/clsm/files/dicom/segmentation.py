@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
-import copy
 import io
 import re
 import warnings
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
-from pydicom import uid
+from pydicom import Dataset, uid, valuerep
 from pydicom.sr.coding import Code
 
 from ... import __version__
@@ -32,11 +30,21 @@ _MAY_BE_EMPTY = (
     *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),
     *("StudyID", "StudyDate", "StudyTime", "AccessionNumber", "ReferringPhysicianName"),
 )
+_FROM_IMAGES = (
+    *("IssuerOfPatientID", "PatientAge", "PatientSize", "PatientWeight", "StudyDescription", "LossyImageCompression"),
+    *("PatientIdentityRemoved", "DeidentificationMethod", "DeidentificationMethodCodeSequence", *_MAY_BE_EMPTY),
+)
 _UIDS = ("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID")
-_CREDIT = ("SegmentAlgorithmType", "SegmentAlgorithmName", "SegmentationAlgorithmIdentificationSequence")
-_TEXTS, _RAISE = ("AS", "CS", "LO", "SH", "UI"), pydicom.config.RAISE
+_CHOICES = {
+    "PatientSex": "[MFO]",
+    "PatientIdentityRemoved": "YES|NO",
+    "LossyImageCompression": "0[01]",
+    "SegmentAlgorithmType": "MANUAL|(SEMI)?AUTOMATIC",
+}
+_KEPT = re.compile(r".*Algorithm.*|SegmentedProperty.*|.*AnatomicRegion.*|SegmentDescription|Tracking.*")
+"""The elements of a segment's description that pass on to its correction."""
 _VALUE_NOTE = "CLSM label value "
-"""Segments must be numbered from 1, so each one's description keeps its label value."""
+"""Segments must be numbered from 1, so one with another label value has it at the end of its description."""
 
 
 def _highdicom() -> Any:
@@ -54,87 +62,103 @@ def read(files: Sequence[Path], image: Volume | None) -> Volume:
         raise InputError(f"It holds {len(files)} DICOM SEG files of several series. Give the one that you mean.")
     if not all("SegmentSequence" in dataset for dataset in datasets):
         raise InputError("It is a DICOM SEG that describes no segments. Export it again.")
-    for dataset in datasets:
-        shape_of([dataset.Columns, dataset.Rows])
-        dataset.setdefault("NumberOfFrames", 1)
-    tags = [[Tags(dataset, frame) for frame in range(int(dataset.NumberOfFrames))] for dataset in datasets]
-    grid = _grid([frame for frames in tags for frame in frames], datasets[0], image)
-    named: dict[tuple[str, int], Segment] = {}
-    drawings, notes = [], list[str]()
+    tags = [[Tags(dataset, frame) for frame in range(dataset.get("NumberOfFrames", 1))] for dataset in datasets]
+    grid = _grid([frame for frames in tags for frame in frames], image)
+    named: dict[tuple[str, str, int], Segment] = {}
+    drawings, notes, files_with = [], list[str](), Counter[Segment]()
     for dataset, frames in zip(datasets, tags, strict=True):
-        segments = _segments(dataset, named, notes)
-        for frame, number, voxels in _masks(dataset, frames, segments.keys(), notes):
-            k = round(np.linalg.solve(grid.matrix, [*map(float, frame.get("ImagePositionPatient")), 1])[2])
-            phase = frame.number("TemporalPositionIndex", "NominalPercentageOfCardiacPhase")
-            source, time = source_of(frame.get("SourceImageSequence")), frame.time_ms
-            drawings.append(Drawing(segments[number], k, voxels, source, time, time if phase is None else phase))
+        own = list(_drawings(dataset, frames, _segments(dataset, named, notes), grid, notes))
+        files_with.update({drawing.segment for drawing in own})
+        drawings += own
     volume = assemble(grid, [*named.values()], drawings, datasets[0], image)
+    for segment, count in files_with.items():
+        if count > sum(each.value == segment.value for each in volume.segments):
+            notes.append(f"Several SEG files have a segment {segment.structure.name!r}. They are joined in one label.")
     remark = str(datasets[0].get("ContentDescription", ""))
     return replace(volume, sources=tuple(files), notes=(*volume.notes, *dict.fromkeys(notes)), remark=remark)
 
 
-def _segments(dataset: pydicom.Dataset, named: dict[tuple[str, int], Segment], notes: list[str]) -> dict[int, Segment]:
-    """By their numbers in this file. In several files one name is one segment, so `named` holds those of all."""
+def _segments(dataset: Dataset, named: dict[tuple[str, str, int], Segment], notes: list[str]) -> dict[int, Segment]:
+    """By their numbers in this file. One name and code is one segment in all files, and `named` holds those so far."""
     items = {int(item.SegmentNumber): item for item in dataset.SegmentSequence}
     if dataset.SegmentationType == "LABELMAP":
-        backgrounds = (n for n, item in items.items() if _structure(item).name.casefold() == "background")
-        background = int(dataset.get("PixelPaddingValue", next(backgrounds, 0)))
-        if background in items and (name := _structure(items.pop(background)).name).casefold() != "background":
-            notes.append(f"Its segment {background}, {name!r}, is taken as the background.")
+        texts = {n: f"{_structure(item).name}^{_structure(item).terminology}".casefold() for n, item in items.items()}
+        backgrounds = [n for n, text in texts.items() if text.startswith("background^") or "dcm^125040^" in text]
+        background = int(dataset.get("PixelPaddingValue", min(backgrounds, default=0)))
+        if (item := items.pop(background, None)) and background not in backgrounds:
+            notes.append(f"Its segment {background}, {_structure(item).name!r}, is taken as the background.")
     segments, seen = {}, Counter[str]()
     for number, item in items.items():
         structure, taken = _structure(item), {segment.value for segment in named.values()}
         seen[structure.name] += 1
-        if (key := (structure.name, seen[structure.name])) not in named:
-            own = re.fullmatch(_VALUE_NOTE + r"(\d{1,9})", str(item.get("SegmentDescription", "")))
-            value = wanted = int(own[1]) if own else number
+        if (key := (structure.name, structure.terminology, seen[structure.name])) not in named:
+            value = wanted = number
+            if own := re.fullmatch(rf"(?s)(.*?) ?{_VALUE_NOTE}(\d{{1,9}})", str(item.get("SegmentDescription"))):
+                item.SegmentDescription, value, wanted = own[1], int(own[2]), int(own[2])
             if not value or value in taken:
                 value = unused_value([*items, *filter(None, taken)])
                 notes.append(f"Its segment {wanted}, {structure.name!r}, gets the label {value}.")
-            named[key] = Segment(structure, value, credit=tuple(item[name] for name in _CREDIT if item.get(name)))
+            kept = tuple(each for each in item if _KEPT.fullmatch(each.keyword) and _is_valid(item, each.tag))
+            named[key] = Segment(structure, value, elements=kept)
         segments[number] = named[key]
     return segments
 
 
-def _masks(
-    dataset: pydicom.Dataset, frames: Sequence[Tags], numbers: Collection[int], notes: list[str]
-) -> Iterator[tuple[Tags, int, np.ndarray]]:
-    """Each frame's segments, with their flat indices."""
-    least = 1.0
-    if dataset.SegmentationType == "FRACTIONAL":
-        peak, least = max(pixels.max() for pixels in _pixels(dataset)), dataset.MaximumFractionalValue / 2
-        if peak == 1 < least:
-            least = 1
-            notes.append("It is marked as fractional, but holds only 0 and 1. It is read as a mask.")
-        elif 0 < peak < least:
-            raise InputError(f"It is fractional, but reaches only {peak} of {2 * least:g}. Export it as a binary SEG.")
+def _drawings(
+    dataset: Dataset, frames: Sequence[Tags], segments: dict[int, Segment], grid: Grid, notes: list[str]
+) -> Iterator[Drawing]:
+    least = _least_inside(dataset, frames, segments, notes) if dataset.SegmentationType == "FRACTIONAL" else 1
     for frame, pixels in zip(frames, _pixels(dataset), strict=True):
         if dataset.SegmentationType == "LABELMAP":
-            yield from ((frame, n, np.flatnonzero(pixels == n)) for n in np.unique(pixels).tolist() if n in numbers)
+            masks = {number: pixels == number for number in np.unique(pixels).tolist()}
         else:
-            yield frame, int(frame.get("ReferencedSegmentNumber")), np.flatnonzero(pixels >= least)
+            masks = {int(frame.get("ReferencedSegmentNumber")): pixels >= least}
+        k = round(np.linalg.solve(grid.matrix, [*map(float, frame.get("ImagePositionPatient")), 1])[2])
+        phase = frame.number("TemporalPositionIndex", "NominalPercentageOfCardiacPhase")
+        marks = source_of(frame.get("SourceImageSequence")), frame.time_ms, frame.time_ms if phase is None else phase
+        for number, mask in masks.items():
+            if number in segments:
+                yield Drawing(segments[number], k, np.flatnonzero(mask), *marks)
+            elif number and all(number != item.SegmentNumber for item in dataset.SegmentSequence):
+                notes.append(f"It does not describe its segment {number}, which is not in the result.")
 
 
-def _pixels(dataset: pydicom.Dataset) -> Iterator[np.ndarray]:
+def _least_inside(dataset: Dataset, frames: Sequence[Tags], segments: dict[int, Segment], notes: list[str]) -> float:
+    """The value from which a voxel of a fractional SEG counts."""
+    peaks, whole = Counter[int](), int(dataset.MaximumFractionalValue)
+    for frame, pixels in zip(frames, _pixels(dataset), strict=True):
+        peaks |= Counter({int(frame.get("ReferencedSegmentNumber")): int(pixels.max())})
+    if (peak := max(peaks.values(), default=whole)) == 1 < whole:
+        notes.append("It is marked as fractional, but holds only 0 and 1. It is read as a mask.")
+        return 1
+    if not whole / 2 <= peak <= whole:
+        raise InputError(f"It is fractional up to {whole}, but its highest value is {peak}. Export it as a binary SEG.")
+    faint = (segments[number].structure.name for number in peaks if peaks[number] < whole / 2)
+    notes += [f"It is fractional, and {name!r} stays below a half everywhere, so it is empty." for name in faint]
+    return whole / 2
+
+
+def _pixels(dataset: Dataset) -> Iterator[np.ndarray]:
     """One frame at a time. Frames of bits follow each other without a gap, but some writers fill up each last byte."""
     if dataset.BitsAllocated > 1 or dataset.file_meta.TransferSyntaxUID.is_compressed:
         yield from pydicom.pixels.iter_pixels(dataset)
         return
-    packed, count, size = np.frombuffer(dataset.PixelData, "u1"), dataset.NumberOfFrames, dataset.Rows * dataset.Columns
-    filled = size + -size % 8
-    step = filled if count * filled <= 8 * packed.size > count * size + 15 else size
+    packed, size = np.frombuffer(dataset.PixelData, np.uint8), dataset.Rows * dataset.Columns
+    count, filled = int(dataset.get("NumberOfFrames", 1)), size + -size % 8
+    step = filled if 8 * packed.size >= max(count * filled, count * size + 16) else size
     for start in range(0, count * step, step):
         bits = np.unpackbits(packed[start // 8 : (start + size + 7) // 8], bitorder="little")
         yield bits[start % 8 :][:size].reshape(dataset.Rows, dataset.Columns)
 
 
-def _grid(frames: list[Tags], dataset: pydicom.Dataset, image: Volume | None) -> Grid:
+def _grid(frames: list[Tags], image: Volume | None) -> Grid:
     """Empty slices are left out of a SEG, so the gaps between its frames do not tell how thick they are."""
     first = frames[0]
     if first.get("ImagePositionPatient") is None:
         raise InputError("This DICOM SEG has no position in the patient. Save the segments as a .seg.nrrd.")
-    axes = np.reshape(np.array(first.get("ImageOrientationPatient"), float), (2, 3))
-    axes *= np.array(first.get("PixelSpacing"), float)[::-1, None]
+    names = ("ImageOrientationPatient", "PixelSpacing", "Columns", "Rows")
+    layouts = np.array([np.hstack([frame.get(name) for name in names]) for frame in frames], float)
+    axes, sizes = layouts[0, :6].reshape(2, 3) * layouts[0, [7, 6], None], layouts[0, 8:]
     positions = np.array([frame.get("ImagePositionPatient") for frame in frames], float)
     normal = affine(axes, positions[0])[:3, 2]
     origin = positions[(positions @ normal).argmin()]
@@ -144,17 +168,17 @@ def _grid(frames: list[Tags], dataset: pydicom.Dataset, image: Volume | None) ->
     if image is not None and np.allclose(image.grid.matrix[:3, :2].T, axes, atol=2e-3):
         step = image.grid.matrix[:3, 2]
         steps.insert(0, step * np.sign(step @ normal))
-    for step in steps:
+    for step in steps if np.ptp(layouts, axis=0).max() < 2e-3 else ():
         matrix = affine([*axes, step], origin)
         indices = np.linalg.solve(matrix[:3, :3], (positions - origin).T)
         if abs(indices[:2]).max() < 0.5 and abs(indices[2] - indices[2].round()).max() < 0.1:
-            return Grid(shape_of([dataset.Columns, dataset.Rows, round(indices[2].max()) + 1])[1:], matrix)
+            return Grid(shape_of([*sizes, round(indices[2].max()) + 1])[1:], matrix)
     raise InputError("The frames of this DICOM SEG do not lie on one grid. Load it in Slicer, and save a .seg.nrrd.")
 
 
-def _structure(item: pydicom.Dataset) -> Structure:
-    def entry(parent: pydicom.Dataset, name: str) -> tuple[str, pydicom.Dataset]:
-        code = (parent.get(name) or [pydicom.Dataset()])[0]
+def _structure(item: Dataset) -> Structure:
+    def entry(parent: Dataset, name: str) -> tuple[str, Dataset]:
+        code = (parent.get(name) or [Dataset()])[0]
         value = code.get("CodeValue") or code.get("LongCodeValue") or code.get("URNCodeValue", "")
         return f"{code.get('CodingSchemeDesignator', '')}^{value}^{code.get('CodeMeaning', '')}", code
 
@@ -199,10 +223,10 @@ def encode(volume: Volume) -> Iterator[bytes]:
         numbers = np.where(labels > 0, order[np.searchsorted(values[order], labels)] + 1, 0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            headers = {i.path: None for i in instances}
-            sources = {path: pydicom.dcmread(path, stop_before_pixels=True, force=True) for path in headers}
+            paths = {instance.path for instance in instances}
+            sources = {path: pydicom.dcmread(path, stop_before_pixels=True, force=True) for path in paths}
             segmentation = highdicom.seg.Segmentation(
-                source_images=_stand_ins(sources[instances[0].path], volume.grid, spare_uids),
+                source_images=list(_stand_ins(sources[instances[0].path], volume.grid, spare_uids)),
                 pixel_array=numbers.astype(np.min_scalar_type(len(values))),
                 segmentation_type="BINARY",
                 segment_descriptions=[_description(n, each) for n, each in enumerate(volume.segments, 1)],
@@ -218,98 +242,88 @@ def encode(volume: Volume) -> Iterator[bytes]:
                 content_description=volume.remark[:64] or None,
                 specific_character_set="ISO_IR 192",
             )
-            _mark_phase(segmentation, instances, time + 1 if len(volume.voxels) > 1 else None)
-            _refer_to(segmentation, instances, sources)
+            _refer_to(segmentation, instances, sources, time + 1 if len(volume.voxels) > 1 else None)
             content = io.BytesIO()
             segmentation.save_as(content)
         yield content.getvalue()
 
 
-def _stand_ins(source: pydicom.Dataset, grid: Grid, spare_uids: dict[str, uid.UID]) -> list[pydicom.Dataset]:
-    """One plain image for each slice. highdicom refuses several series, and parts of a multi-frame file."""
-    plain = _valid_identity(source)
-    for name, spare in spare_uids.items():
-        plain.add_new(name, "UI", source.get(name) if _has_uid(source, name) else spare)
-    plain.file_meta = pydicom.dataset.FileMetaDataset()
-    plain.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-    lengths = np.linalg.norm(grid.matrix[:3, :2], axis=0)
-    images = [copy.deepcopy(plain) for _ in range(grid.shape[0])]
-    for k, image in enumerate(images):
-        image.SOPClassUID, image.SOPInstanceUID = uid.MRImageStorage, f"2.25.{k + 1}"
+def _stand_ins(source: Dataset, grid: Grid, spare_uids: dict[str, uid.UID]) -> Iterator[Dataset]:
+    """One plain image for each slice, as highdicom refuses several series and parts of a multi-frame file.
+
+    Values that anonymisers have spoilt, such as the year 0, are left out.
+    """
+    tags: dict[str, Any] = dict.fromkeys(_MAY_BE_EMPTY, "") | spare_uids
+    tags |= {name: source[name].value for name in (*_FROM_IMAGES, *_UIDS) if _is_valid(source, name)}
+    if tags.get("PatientIdentityRemoved") == "YES":
+        tags.setdefault("DeidentificationMethod", "Not stated")
+    lengths, thickness = np.linalg.norm(grid.matrix[:3, :2], axis=0), Grid(grid.shape, grid.matrix).spacing[:1]
+    for k in range(grid.shape[0]):
+        image = _item(**tags, SOPClassUID=uid.MRImageStorage, SOPInstanceUID=f"2.25.{k + 1}", Modality="OT")
+        image.Rows, image.Columns = grid.shape[1:]
+        image.file_meta = pydicom.FileMetaDataset(_item(TransferSyntaxUID=uid.ExplicitVRLittleEndian))
         numbers = {
             "ImagePositionPatient": grid.matrix[:3] @ (0, 0, k, 1),
             "ImageOrientationPatient": (grid.matrix[:3, :2] / lengths).T.ravel(),
             "PixelSpacing": lengths[::-1],
-            "SliceThickness": [Grid(grid.shape, grid.matrix).spacing[0]],
-            "SpacingBetweenSlices": [Grid(grid.shape, grid.matrix).spacing[0]],
+            "SliceThickness": thickness,
+            "SpacingBetweenSlices": thickness,
         }
-        for name, values in numbers.items():
-            image.add_new(name, "DS", "\\".join(f"{value:.9g}" for value in values))
-    return images
+        image.update(_item(**{name: [f"{value:.9g}" for value in values] for name, values in numbers.items()}))
+        yield image
 
 
-def _valid_identity(source: pydicom.Dataset) -> pydicom.Dataset:
-    """What a SEG copies from its images. Values that anonymisers have spoilt, such as the year 0, are left empty."""
-    plain = pydicom.Dataset()
-    plain.Modality = "OT"
-    for name in _MAY_BE_EMPTY:
-        setattr(plain, name, "")
-    for tag in (tag for tag in list(source.keys()) if tag.group in (0x08, 0x10, 0x12, 0x20, 0x28)):
-        with contextlib.suppress(ValueError, TypeError):
-            element = source[tag]
-            parse = {"DA": pydicom.valuerep.DA, "TM": pydicom.valuerep.TM, "DS": float}.get(element.VR, str)
-            for value in element.value if element.VM > 1 else [element.value][: element.VM]:
-                parse(value)
-                pydicom.valuerep.validate_value(element.VR, str(value) if element.VR in _TEXTS else None, _RAISE)
-            if element.keyword != "PatientSex" or element.value in tuple("MFO"):
-                plain.add(element)
-    plain.pop("NumberOfFrames", None)
-    if plain.get("PatientIdentityRemoved") == "YES" and not plain.get("DeidentificationMethodCodeSequence"):
-        plain.DeidentificationMethod = plain.get("DeidentificationMethod") or "Not stated"
-    plain.decode()
-    return plain
+def _item(**tags: Any) -> Dataset:
+    item = Dataset()
+    for keyword, value in tags.items():
+        setattr(item, keyword, value)
+    return item
 
 
-def _has_uid(source: pydicom.Dataset, name: str) -> bool:
-    return bool(re.fullmatch(r"[12](\.(0|[1-9]\d*))+", text := str(source.get(name)))) and len(text) <= 64
+def _is_valid(parent: Dataset, tag: str | int) -> bool:
+    """Whether an element is there, is not empty, and keeps to the standard with all that it holds."""
+    try:
+        element = parent[tag]
+        if element.VR == "SQ":
+            items = [[_is_valid(item, each.tag) for each in item] for item in element.value]
+            return bool(items) and all(checks and all(checks) for checks in items)
+        for text in map(str, element.value if element.VM > 1 else [element.value]):
+            valuerep.validate_value(element.VR, text, pydicom.config.RAISE)
+            {"DA": valuerep.DA, "TM": valuerep.TM}.get(element.VR, str)(text)
+    except (KeyError, ValueError, TypeError):
+        return False
+    allowed = r"[12]\..*" if element.VR == "UI" else _CHOICES.get(element.keyword, ".*")
+    return not element.is_empty and bool(re.fullmatch(allowed, text, re.DOTALL))
 
 
-def _mark_phase(segmentation: pydicom.Dataset, instances: Sequence[Instance], number: int | None) -> None:
-    """Give each slice the trigger time of its image, and in a cine the `number` of its frame."""
-    for frame, group in enumerate(segmentation.PerFrameFunctionalGroupsSequence):
-        stand_in = source_of(Tags(segmentation, frame).get("SourceImageSequence"))[0]
-        if number:
-            group.FrameContentSequence[0].TemporalPositionIndex = number
-        if (time := instances[int(stand_in.rpartition(".")[2]) - 1].time_ms) is not None:
-            group.CardiacSynchronizationSequence = [pydicom.Dataset()]
-            group.CardiacSynchronizationSequence[0].NominalCardiacTriggerDelayTime = time
-
-
-def _refer_to(segmentation: pydicom.Dataset, instances: Sequence[Instance], sources: dict[Path, Any]) -> None:
-    """Replace the references to the stand-ins with those to the real images, or drop them if these have no UIDs."""
-    by_series: dict[str, dict[str, pydicom.Dataset]] = {}
-    stand_ins = {f"2.25.{k + 1}": instance for k, instance in enumerate(instances)}
-    del segmentation.ReferencedSeriesSequence
+def _refer_to(seg: Dataset, instances: Sequence[Instance], sources: dict[Path, Any], phase: int | None) -> None:
+    """Give each frame its image in place of the stand-in, the image's trigger time, and in a cine the `phase`."""
     names = ("SOPClassUID", "SOPInstanceUID", "SeriesInstanceUID")
-    if not all(_has_uid(source, name) for source in sources.values() for name in names):
-        segmentation.pop("SourceImageSequence", None)
-        for group in segmentation.PerFrameFunctionalGroupsSequence:
+    has_uids = all(_is_valid(source, name) for source in sources.values() for name in names)
+    by_series: dict[str, dict[Path, Dataset]] = defaultdict(dict)
+    for path, source in sources.items() if has_uids else ():
+        reference = _item(ReferencedSOPClassUID=source.SOPClassUID, ReferencedSOPInstanceUID=source.SOPInstanceUID)
+        by_series[source.SeriesInstanceUID][path] = reference
+    groups = seg.PerFrameFunctionalGroupsSequence
+    references = [group.DerivationImageSequence[0].SourceImageSequence[0] for group in groups]  # Frames share these.
+    images = [instances[int(each.ReferencedSOPInstanceUID.rpartition(".")[2]) - 1] for each in references]
+    for group, reference, instance in zip(groups, references, images, strict=True):
+        if phase:
+            group.FrameContentSequence[0].TemporalPositionIndex = phase
+        if instance.time_ms is not None:
+            group.CardiacSynchronizationSequence = [_item(NominalCardiacTriggerDelayTime=instance.time_ms)]
+        if int(sources[instance.path].get("NumberOfFrames") or 1) > 1:
+            reference.ReferencedFrameNumber = instance.frame + 1
+        if has_uids:
+            reference.update(by_series[sources[instance.path].SeriesInstanceUID][instance.path])
+        else:
             del group.DerivationImageSequence
-        return
-
-    def mend(item: pydicom.Dataset, element: pydicom.DataElement) -> None:
-        if element.keyword == "ReferencedSOPInstanceUID" and (instance := stand_ins.get(element.value)):
-            source, reference = sources[instance.path], pydicom.Dataset()
-            for each in (item, reference):
-                each.ReferencedSOPClassUID, each.ReferencedSOPInstanceUID = source.get("SOPClassUID"), instance.uid
-            if int(source.get("NumberOfFrames") or 1) > 1:
-                item.ReferencedFrameNumber = instance.frame + 1
-            by_series.setdefault(source.get("SeriesInstanceUID", ""), {})[instance.uid] = reference
-
-    segmentation.walk(mend)
-    segmentation.ReferencedSeriesSequence = [pydicom.Dataset() for _ in by_series]
-    for item, (series, references) in zip(segmentation.ReferencedSeriesSequence, by_series.items(), strict=True):
-        item.SeriesInstanceUID, item.ReferencedInstanceSequence = series, list(references.values())
+    del seg.SourceImageSequence, seg.ReferencedSeriesSequence
+    if has_uids:
+        seg.ReferencedSeriesSequence = [
+            _item(SeriesInstanceUID=series, ReferencedInstanceSequence=[*references.values()])
+            for series, references in by_series.items()
+        ]
 
 
 def _description(number: int, segment: Segment) -> Any:
@@ -333,15 +347,18 @@ def _description(number: int, segment: Segment) -> Any:
         anatomic_regions=[region] if region else None,
         display_color=highdicom.color.CIELabColor.from_rgb(*(255 * part for part in structure.colour)),
     )
-    description.SegmentDescription = f"{_VALUE_NOTE}{segment.value}"
-    if segment.credit:
-        for keyword in _CREDIT:
-            description.pop(keyword, None)
-        description.update({element.tag: element for element in segment.credit})
-    if description.SegmentAlgorithmType != "MANUAL":
-        description.setdefault("SegmentAlgorithmName", "Unknown")
     if modifier:
         description.SegmentedPropertyTypeCodeSequence[0].SegmentedPropertyTypeModifierCodeSequence = [modifier]
     if region and side:
         description.AnatomicRegionSequence[0].AnatomicRegionModifierSequence = [side]
+    kept = {element.keyword: element.value for element in segment.elements}
+    if "SegmentAlgorithmType" in kept:
+        del description.SegmentAlgorithmName, description.SegmentationAlgorithmIdentificationSequence
+        name = kept.pop("SegmentAlgorithmName", "Unknown")
+        kept |= {} if kept["SegmentAlgorithmType"] == "MANUAL" else {"SegmentAlgorithmName": name}
+    if not {"TrackingID", "TrackingUID"} <= kept.keys():  # The standard allows both or none.
+        kept = {keyword: value for keyword, value in kept.items() if not keyword.startswith("Tracking")}
+    if segment.value != number:
+        kept["SegmentDescription"] = f"{kept.get('SegmentDescription', '')[:990]} {_VALUE_NOTE}{segment.value}".strip()
+    description.update(kept)
     return description

@@ -98,10 +98,12 @@ class ImageStack:
             )
         series = [images[0].series for images in slices]
         is_interleaved = any(a == c != b for a, b, c in zip(series, series[1:], series[2:], strict=False))
-        if is_interleaved and (step := np.diff(self.heights).min()) < (1 - _EVEN) * self.first.thickness:
+        step, stated = float(min(np.diff(self.heights), default=np.inf)), self.first.thickness or np.inf
+        is_halved = stated != self.first.slab and abs(step / stated - 0.5) < _EVEN  # Thick CT slices may overlap.
+        if is_halved or (is_interleaved and step < (1 - _EVEN) * stated):
             notes.append(
-                f"Series {numbers_of(self.planes)} interleave, with slices {step:.2f} mm apart where they state "
-                f"{self.first.thickness:.2f} mm. If they are separate stacks, pick one with --series."
+                f"Two stacks seem to interleave in series {numbers_of(self.planes)}, with slices {step:.2f} mm apart. "
+                "If they are separate scans, pick one with --series, or give a folder with its files only."
             )
         if not self.first.is_magnitude:
             notes.append(f"Series {numbers_of(self.planes)} holds phase, real or imaginary images, not magnitudes.")

@@ -10,18 +10,21 @@ import numpy as np
 import pydicom
 
 from ...solver.errors import InputError
+from ...strokes import NO_VOXELS
 from ...structures import Structure, contrast_colour
 from ..volume import Segment, Volume
 from .references import Drawing, Source, assemble, source_of
 
 _OFF_SLICE = 0.2
 """How far a contour may lie from a slice's plane, as a share of the distance between slices."""
+_WITHIN = 0.9
+"""The share of a hole that lies within its structure. The two contours may touch."""
 _NUDGE = (0.003, 0.007)
 """In pixels. Centres that lie on a contour fall to the same side of it, whatever the rounding in the file."""
 
 
 def read(path: Path, image: Volume | None) -> Volume:
-    """A voxel belongs to a structure if its centre lies within it. A contour within another one cuts a hole."""
+    """A voxel belongs to a structure if its centre lies within it."""
     if image is None:
         raise InputError("An RTSTRUCT has contours but no voxels. Give the image that it was drawn on too.")
     dataset, (slices, rows, columns) = pydicom.dcmread(path, force=True), image.grid.shape
@@ -37,7 +40,7 @@ def read(path: Path, image: Volume | None) -> Volume:
         red, green, blue = np.divide(shown, 255).tolist() if shown else contrast_colour(value)
         name = str(roi.get("ROIName") or f"Segment {value}")
         segment = Segment(Structure(name, (red, green, blue)), value)
-        planes: dict[tuple[int, Source], np.ndarray] = defaultdict(lambda: np.zeros((rows, columns), bool))
+        planes: dict[tuple[int, Source], list[np.ndarray]] = defaultdict(list)
         for contour in item.get("ContourSequence") or ():
             if not contour.ContourGeometricType.startswith("CLOSED"):
                 notes.append(f"{name!r} has points or open lines. They enclose nothing, and are left out.")
@@ -53,10 +56,11 @@ def read(path: Path, image: Volume | None) -> Volume:
             if (points < -1).any() or (points > (columns, rows, slices)).any() or not 0 <= k < slices:
                 notes.append(f"A part of {name!r} lies off the image, and is not in the result.")
             if 0 <= k < slices:
-                planes[k, source_of(contour.get("ContourImageSequence"))] ^= _filled(points[:, :2], rows, columns)
+                planes[k, source_of(contour.get("ContourImageSequence"))].append(_filled(points[:, :2], rows, columns))
         if (np.diff(sorted(k for k, _ in planes)) > 1).any():
             notes.append(f"{name!r} skips slices. They stay empty, so its volume is too small if it goes through them.")
-        drawings += [Drawing(segment, k, np.flatnonzero(mask), source) for (k, source), mask in planes.items()]
+        is_xor = bool(planes) and contour.ContourGeometricType.endswith("XOR")
+        drawings += [Drawing(segment, k, _joined(areas, is_xor), source) for (k, source), areas in planes.items()]
         segments += [segment] if planes or not item.get("ContourSequence") else []
         dataset.FrameOfReferenceUID = roi.get("ReferencedFrameOfReferenceUID")
     if not drawings:
@@ -65,11 +69,20 @@ def read(path: Path, image: Volume | None) -> Volume:
     return replace(volume, sources=(path,), notes=(*volume.notes, *dict.fromkeys(notes)))
 
 
+def _joined(areas: list[np.ndarray], is_xor: bool) -> np.ndarray:
+    """A contour that lies within others cuts a hole. Contours that cross or repeat each other add up."""
+    joined = NO_VOXELS
+    for area in sorted({each.tobytes(): each for each in areas}.values(), key=len, reverse=True):
+        is_hole = np.isin(area, joined).sum() > _WITHIN * area.size
+        joined = (np.setxor1d if is_xor else np.setdiff1d if is_hole else np.union1d)(joined, area)
+    return joined
+
+
 def _filled(corners: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    """A pixel is inside if the outline crosses its row an odd number of times to the left of it."""
+    """Flat indices. A pixel is inside if the outline crosses its row an odd number of times to the left of it."""
     (x, y), (next_x, next_y) = (corners - _NUDGE).T, np.roll(corners - _NUDGE, 1, axis=0).T
     row, edge = np.nonzero((y < np.arange(rows)[:, None]) != (next_y < np.arange(rows)[:, None]))
     crossing = x[edge] + (row - y[edge]) * (next_x - x)[edge] / (next_y - y)[edge]
     counts = np.zeros((rows, columns + 1), int)
     np.add.at(counts, (row, np.clip(np.ceil(crossing), 0, columns).astype(int)), 1)
-    return np.asarray(counts.cumsum(axis=1)[:, :-1] % 2 == 1)
+    return np.flatnonzero(counts.cumsum(axis=1)[:, :-1] % 2)
