@@ -113,6 +113,8 @@ def test_a_cohort_has_a_row_and_a_sheet_for_each_case_and_ranks_the_worst_first(
         "-2.5",
         "2.0",
     )
+    headings = [heading.split()[0] for heading in sound if "ventricle " in heading]
+    assert headings == sorted(headings, reverse=True)  # Each structure's columns stay together.
     assert "missing-slice" in spoilt["flags"].split() and not spoilt["Left ventricle cardiac_output_l_min"]
     assert float(spoilt["Left ventricle ejection_fraction_percent_difference"]) > 3
     assert sorted(path.name for path in Path("out").glob("*sheet.png")) == ["sound-sheet.png", "spoilt-sheet.png"]

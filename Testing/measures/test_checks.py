@@ -99,3 +99,9 @@ def test_an_atrium_that_is_taken_for_the_ventricle(beat, way):
     labels = beat.truth[[0, SYSTOLE]]
     labels[1, 0][labels[1, 1] == 1] = 1
     assert ("base", 1, range(12)[::way][0], 1) in found(labels[:, ::way], beat)
+
+
+def test_a_basal_slice_that_fills_in_systole(beat):
+    labels = beat.truth[[0, SYSTOLE]]
+    labels[:, 1] = labels[::-1, 1].copy()
+    assert ("base", 1, 1, 3) in found(labels, beat)

@@ -1,6 +1,7 @@
 """The sheet shows the right slices and words, with whatever fonts there are."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,3 +58,9 @@ def test_odd_shapes_and_names_are_drawn_without_the_system_s_fonts(monkeypatch, 
     labels, name = np.full(shape, label), "Játra $x^2$\n肝 \udcff" * 9
     content = sheet(measure(labels, Scan((1, 1, 1)), {300: name}), labels, (1, 1, 1), np.zeros(shape), title=name)
     assert name in words and np.ptp(Image.open(io.BytesIO(content))) == 255
+
+
+def test_the_manual_s_example_runs(capsys):
+    manual, names = (Path(__file__).parents[2] / "docs/measures.md").read_text(encoding="utf-8"), {}
+    exec(manual.split("```python\n")[1].split("```")[0], names)
+    assert "peak filling" in capsys.readouterr().out and names["png"].startswith(b"\x89PNG")

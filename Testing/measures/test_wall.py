@@ -80,3 +80,9 @@ def test_an_orientation_that_no_scanner_gave_is_called_unknown(directions):
 def test_a_wall_that_cannot_be_measured_is_left_out_with_the_reason(change, reason):
     record = measure(change(heart()), Scan((8, 1, 1)))
     assert "wall_thickness_mm" not in record and reason in " ".join(record["notes"])
+
+
+def test_the_outflow_tract_does_not_count_as_a_thin_septum():
+    labels = heart(10)
+    labels[1] = heart(np.where(np.arange(16) == 1, 2, 10))[1]
+    assert measure(labels, Scan((8, 1, 1)))["wall_thickness_mm"] == pytest.approx([10] * 16, abs=0.3)

@@ -221,7 +221,13 @@ def _table(jobs: list[CaseJob], outcomes: dict[CaseJob, CaseOutcome]) -> bytes:
     first = ["name", "status", "rank", "flag_count", "flags"]
     last = ["converged", "least_sure_slices", "labels", "message", "notes"]
     last += [key for key in ("convention", "credit") if any(key in row for row in rows)]
-    own = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row if key not in (*first, *last))
+    own: list[str] = []
+    for row in reversed(rows):  # A column that other cases lack goes behind its neighbour.
+        place = 0
+        for key in (key for key in row if key not in (*first, *last)):
+            if key not in own:
+                own.insert(place, key)
+            place = own.index(key) + 1
     passed = {name: f"{name} (list)" if name in (*first, *own, *last) else name for name, _ in jobs[0].entry.passed}
     for job, row in zip(jobs, rows, strict=True):
         # As text, a number with a sign would be taken for a formula.

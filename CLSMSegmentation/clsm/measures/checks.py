@@ -26,6 +26,8 @@ _GAP, _MISFIT = 0.15, 0.4
 """As shares of a structure's largest slice: how much an empty slice, and any other, may differ from its neighbours."""
 _STRAY = 0.08
 """The share of a structure that may lie apart from the rest of it, or past the heart's base."""
+_FILLING = 1.25
+"""A basal slice that grows by this factor in systole may show an atrium."""
 _EJECTION = (0.03, 0.9)
 """The least share of its blood that a left ventricle ejects, and the most that any does."""
 _SWING = 0.25
@@ -197,7 +199,10 @@ def _broken_wall(heart: _Heart) -> Iterator[Flag]:
     inner = bare * (below * heart.spacing[0] > _VALVES / 2 * heart.size) * (whole > whole.max() / 3)
     if inner.max() > _OPEN >= np.median(bare[whole > 0]):
         frame, depth = _peak(inner)
-        wording = f"The wall is open along {inner.max():.0%} of the left ventricle on {{place}}. Paint it in the gap."
+        wording = (
+            f"The wall is open along {inner.max():.0%} of the left ventricle on {{place}}. Paint it in the gap. If "
+            "that is the outflow tract, check instead that the slices above it show no atrium."
+        )
         yield heart.flag("broken-wall", wording, frame, heart.downwards[depth], MYOCARDIUM)
 
 
@@ -222,6 +227,12 @@ def _base(heart: _Heart) -> Iterator[Flag]:
                 wording = f"On {{place}}, the {{part}} reaches farther towards the atria than {rival}.{advice}"
                 yield heart.flag("base", wording, frame, heart.downwards[heart.depth(label, frame)], label)
                 return
+        k = heart.downwards[heart.depth(label, frames[-1])]
+        rest, squeezed = heart.volumes[label][[frames[0], frames[-1]], k]
+        if squeezed > _FILLING * rest > 0 and squeezed > _STRAY / 2 * heart.curves[label][frames[-1]]:
+            wording = "On {place}, the {part} grows in systole, as an atrium does." + advice
+            yield heart.flag("base", wording, frames[-1], k, label)
+            return
 
 
 def _jumps(heart: _Heart) -> Iterator[Flag]:

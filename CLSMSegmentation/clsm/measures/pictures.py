@@ -207,10 +207,10 @@ def _curves(page: Page, record: Record, width: float, height: float) -> None:
             page.line([point, points.get(t + 1, point)], colour, 0.014 if "stroke_volume_ml" in entry else 0.005)
         free = min(free - 0.1, points[max(points)][1])
         page.text(left + width + 0.12, free, _BRIEF.get(entry["name"], str(entry["label"])), "lm", 7, colour)
-        for mark, key, offset in (("ED", "end_diastolic_frame", -0.08), ("ES", "end_systolic_frame", 0.09)):
+        for mark, key in (("ED", "end_diastolic_frame"), ("ES", "end_systolic_frame")):
             if key in entry:
                 x, y = points[entry[key]]
-                page.text(x, y + offset, mark, "mm", 7, colour)
+                page.text(x, y - 0.08, mark, "mm", 7, colour)
 
 
 def _bullseye(page: Page, values: Sequence[float], x: float, *, is_share: bool) -> None:

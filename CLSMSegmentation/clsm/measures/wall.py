@@ -22,6 +22,9 @@ _CLOSED = 0.9
 _TILT = 0.7
 """The most that the cavity's centre moves sideways in a short-axis stack, in mm for each mm across the slices."""
 
+_OUTFLOW = 0.5
+"""The basal slice shows the outflow tract if its septum is in part thinner than this share of the slice's wall."""
+
 _TOUCH = 3.0
 """In mm. The right ventricle lies on the wall where the gap between them is within this of the smallest gap."""
 
@@ -67,6 +70,9 @@ def _segments(thickness: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """The means of `thickness` [slice, ray], whose slices run from the base to the apex."""
     if len(thickness) < 3:
         return np.full(16, np.nan)
+    septum = thickness[0, np.cos(np.radians(degrees)) > 0]
+    if len(thickness) > 3 and np.percentile(septum, 15) < _OUTFLOW * np.percentile(thickness[0], 75):
+        thickness = thickness[1:]  # That part is no muscle, and would seem to thin in systole.
     sixth, quarter = (1 - degrees // 60) % 6, (1 - (degrees + 45) // 90) % 4
     levels = (3 * np.arange(len(thickness)) + 1) // len(thickness)
     segments = np.array([sixth, 6 + sixth, 12 + quarter], int)[np.minimum(levels, 2)]
