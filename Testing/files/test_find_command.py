@@ -61,6 +61,19 @@ def test_a_start_comes_back_as_it_is_with_no_credit_and_no_convention_of_ours(co
     assert "follow the start" in printed and LICENCE not in printed
 
 
+def test_a_plain_mask_is_followed_as_an_object_and_strokes_correct_it(command, beat):
+    mask, dab = np.uint8(beat.truth[1] == 3), np.zeros_like(beat.strokes)
+    dab[1][beat.truth[4, 1] == 3] = 2
+    words = "cine", beat.files[0], "--start", save("lv.nii.gz", mask, beat.matrix), "--start-frame", 1, "-o", "out"
+    assert "ventricle" not in command(*words).out
+    labels = load("out/labels.nii.gz")[0]
+    assert (labels[1] == mask).all() and dice(labels[4] == 1, beat.truth[4] == 3) > 0.75
+    command(*words, save("dab.nii.gz", dab, beat.matrix), "--frame", 4, "--outside", 2)
+    labels = load("out/labels.nii.gz")[0]
+    assert labels.max() == 1 and not labels[4][dab > 0].any()
+    assert "Left ventricle" in command(*words, "--lv", 1).out
+
+
 @pytest.mark.parametrize("words", [("--method", "graph-cut"), ("--model", "edge")])
 def test_methods_without_anatomy_claim_no_papillary_convention(command, heart, words):
     printed = command("segment", *heart.files, "--heart", *words, "-o", "a.nrrd", "--measures", "a.json").out

@@ -94,6 +94,14 @@ def test_bad_input_gets_a_message_and_changes_nothing(refused, phases, whole):
     assert "an image for each" in refused("measure", *phases, "--image", "image.nii.gz")
     assert "--reference-frame" in refused("compare", save("all.nii.gz", whole.truth, MATRIX), phases[0])
     assert "not a height" in refused("measure", *phases, "--height", 1800)
+    assert "in kg" in refused("measure", *phases, "--weight", 80000)
+    assert "beats a minute" in refused("measure", *phases, "--heart-rate", 0.8)
+
+
+def test_a_reference_with_another_numbering_gets_a_warning(command, phases, whole):
+    words = "compare", phases[0], save("lv.nii.gz", np.uint8(whole.truth[0] == 3), MATRIX), "-o", "c.json"
+    assert "--reference-lv" in command(*words).err
+    assert not command(*words, "--reference-lv", 1).err and read("c.json")[1]["Left ventricle"]["dice"] == 1
 
 
 def test_a_cohort_has_a_row_and_a_sheet_for_each_case_and_ranks_the_worst_first(command, phases, whole):

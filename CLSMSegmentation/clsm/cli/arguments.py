@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import dataclasses
+import functools
 import inspect
 import math
 import re
@@ -90,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--picture", type=Path, nargs="?", const=True, metavar="PNG", help=_SHEET + " (default: beside OUT)"
     )
     cine.add_argument("--frame", **_FRAMES, help="the frame of each STROKES in turn, counted from 0")
-    cine.add_argument("--start", **_FILES, help="labels of a heart that stay as they are, and guide the other frames")
+    cine.add_argument("--start", **_FILES, help="labels that stay as they are, and guide the other frames")
     cine.add_argument("--start-frame", **_FRAMES, help="the frame of each --start; without STROKES, --frame will do")
     cine.add_argument("--end-systole", **_FILES, help="the second frame's image, where CINE is end-diastole alone")
     _add_shared(cine, single_frames=False, cines=True)
@@ -171,9 +173,11 @@ def _add_anatomy(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--axis", choices=AXES, help="the axis across the slices (default: the coarse or painted one)")
     text = "the heart's width relative to an adult's, such as 0.1 for a mouse"
     group.add_argument("--heart-size", type=positive, metavar="X", help=text)
-    group.add_argument("--heart-rate", type=positive, metavar="BPM", help="in beats a minute; the frames make one beat")
+    group.add_argument(
+        "--heart-rate", type=heart_rate, metavar="BPM", help="in beats a minute; the frames make one beat"
+    )
     group.add_argument("--height", type=height_m, metavar="M", help="in m, or in cm")
-    group.add_argument("--weight", type=positive, metavar="KG", help="in kg")
+    group.add_argument("--weight", type=weight_kg, metavar="KG", help="in kg")
 
 
 def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
@@ -313,19 +317,18 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def positive(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not 0 < number < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 1.25")
-    return number
+def positive(text: str, what: str = "a number above 0, such as 1.25", low: float = 0, high: float = math.inf) -> float:
+    with contextlib.suppress(ValueError):
+        if low < float(text) < high:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not {what}")
+
+
+heart_rate = functools.partial(positive, what="a rate in beats a minute, such as 65", low=10)
+weight_kg = functools.partial(positive, what="a weight in kg, such as 70", high=700)
 
 
 def height_m(text: str) -> float:
     """Nobody is 3 m tall, so a larger number is in cm."""
-    height = positive(text)
-    if height > 300:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a height in m or cm, such as 1.75")
+    height = positive(text, "a height in m or cm, such as 1.75", high=300)
     return height / 100 if height > 3 else height

@@ -15,7 +15,7 @@ from ..files.placement import place_strokes
 from ..files.reading import read_strokes
 from ..files.volume import Segment, Volume
 from ..solver.errors import InputError
-from ..strokes import Plan, Role, Solution, Stroke, make_plan, solve
+from ..strokes import Plan, Role, Solution, Stroke, make_plan, plan_refinement, solve
 from ..strokes.roles import matching
 from ..structures import HEART
 from . import report, terminal
@@ -94,9 +94,9 @@ def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
     choices = settings.choices
     if cine is False and not (inputs.strokes or settings.find or choices.heart):
         raise InputError("There are no strokes. Give a file of them, or add --heart to find a heart without any.")
-    if find or inputs.start:
+    if find:
         if choices.heart is False or choices.inside:
-            raise InputError("Only a heart can be found, or followed from a start. Give strokes for other objects.")
+            raise InputError("Only a heart can be found. Give strokes for other objects, and leave out --find.")
         choices = replace(choices, heart=True)
     files = read_inputs(path, inputs.strokes, frames, settings.reading, bool(cine or any(frames) or inputs.start))
     image = with_later_frames(files.image, inputs.image[1:], settings)
@@ -126,12 +126,19 @@ def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
         image, contour = _initial_contour(Path(settings.initial), image, settings)
     elif settings.initial is not None:
         choices = replace(choices, initial=(settings.initial,))
+    start, masks = replace(image, notes=(), remark=""), dict[int, np.ndarray]()
+    if inputs.start:
+        start, masks, is_heart = _start(inputs, replace(settings, choices=choices), image)
+        choices = replace(choices, heart=is_heart)
     placed = with_roles(strokes, choices, prefer_heart=cine) if inputs.strokes else []
     if contour:
         placed = [replace(each, role=Role.UNUSED) if each.role is Role.INITIAL else each for each in placed] + contour
-    start, masks = _start(inputs, settings, image) if inputs.start else (replace(image, notes=(), remark=""), {})
     try:
-        plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, find=find, masks=masks)
+        if masks and not choices.heart:
+            known = [Stroke(each.structure, each.value or 0) for each in start.segments]
+            plan = replace(plan_refinement(placed, known, masks[min(masks)]), masks=masks)
+        else:
+            plan = make_plan(placed, image.grid.shape, heart=choices.asks_for_heart, find=find, masks=masks)
     except InputError as error:
         hint = " Use --lv, --myocardium, --rv and --outside to say what the strokes mark."
         raise InputError(f"{error}{hint * bool(choices.asks_for_heart and placed)}") from None
@@ -139,16 +146,20 @@ def load_case(inputs: Inputs, settings: Settings, *, cine: bool | None) -> Case:
     return Case(replace(image, notes=notes, sources=start.sources), plan, settings, start.remark)
 
 
-def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, dict[int, np.ndarray]]:
-    """The start as it was read, and its labelled frames with the heart's own values."""
-    choices = Choices(heart=True) if inputs.strokes else replace(settings.choices, heart=True)
+def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, dict[int, np.ndarray], bool]:
+    """The start as it was read, its labelled frames, and whether it is a heart. A heart gets its own values."""
+    asked = False if settings.choices.inside else settings.choices.asks_for_heart
+    choices = Choices(asked) if inputs.strokes else replace(settings.choices, heart=asked)
     start, _ = read_series(inputs.start, replace(settings, choices=choices), replace(image, notes=()), "start")
-    if others := [each.structure.name for each in start.segments if each.structure not in HEART.values()]:
+    others = [each.structure.name for each in start.segments if each.structure not in HEART.values()]
+    if others and asked:
         raise InputError(f"{others[0]!r} in the start is no part of a heart. Remove it, or name it with --lv or --rv.")
+    is_heart = not others and asked is not False
     heart = replace(start, segments=tuple(Segment(part, label) for label, part in HEART.items()))
+    voxels = numbered_alike(heart, start)[1] if is_heart else start.voxels
     frames = inputs.start_frame or (() if inputs.strokes else inputs.frame)
-    voxels = on_frames(numbered_alike(heart, start)[1], frames, len(image.voxels), "start", "--start-frame")
-    return start, {frame: mask for frame, mask in enumerate(voxels) if mask.any()}
+    voxels = on_frames(voxels, frames, len(image.voxels), "start", "--start-frame")
+    return start, {frame: mask for frame, mask in enumerate(voxels) if mask.any()}, is_heart
 
 
 def _initial_contour(path: Path, image: Volume, settings: Settings) -> tuple[Volume, list[Stroke]]:

@@ -7,19 +7,24 @@ import os
 import re
 import unicodedata
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..files.tables import read_table
 from ..solver.errors import InputError
-from .arguments import height_m, positive, series_numbers
+from .arguments import heart_rate, height_m, series_numbers, weight_kg
 from .case import Inputs
 from .settings import Settings
 
 _NAME_COLUMNS = ("name", "case", "id", "case id", "case_id")
 _ROLE_COLUMNS = ("inside", "outside")
-_NUMBERS = {"heart_rate": ("heart_rate", positive), "height": ("height_m", height_m), "weight": ("weight_kg", positive)}
+_NUMBERS: dict[str, tuple[str, Callable[[str], float]]] = {
+    "heart_rate": ("heart_rate", heart_rate),
+    "height": ("height_m", height_m),
+    "weight": ("weight_kg", weight_kg),
+}
 """The columns with facts about the patient: the field of `Settings` that each sets, and how it is read."""
 _FILE_COLUMNS = (*(each.name for each in fields(Inputs)), "series", *_ROLE_COLUMNS)
 """These do not pass into the table. Paths may name the patient."""

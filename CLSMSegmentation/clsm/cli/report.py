@@ -112,6 +112,12 @@ def record_of(
     notes += [
         f"The reference: {flag['message']}" for flag in record.get("reference_flags", ()) if flag["code"] in _ADVICE
     ]
+    notes += [
+        f"{entry['name']!r} does not overlap the reference's. If the two files number their structures differently, "
+        "say so with --lv or --reference-lv."
+        for entry in record["structures"]
+        if entry.get("dice") == 0 and entry.get("hausdorff_mm")
+    ]
     if solution and plan:
         record["converged"] = solution.converged
         record |= (
