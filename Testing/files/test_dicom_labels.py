@@ -161,6 +161,22 @@ def test_only_a_corrected_segment_is_credited_to_us(command):
     assert kept.SegmentedPropertyTypeCodeSequence[0].LongCodeValue == LONG_CODE
 
 
+def test_a_corrected_segment_keeps_its_description_and_its_tracking_uid(command):
+    dataset, strokes = pydicom.dcmread(seg("a.dcm", {0: LABELS[0]})), 0 * LABELS[0]
+    kept = {"SegmentDescription": "Lesion 1", "TrackingID": "L1", "TrackingUID": "2.25.44"}
+    dataset.SegmentSequence[0].update(kept)
+    dataset.save_as("a.dcm")
+    strokes[2, 9, 3] = 1
+    command("refine", scan("scan", 100 * LABELS[:1]), "a.dcm", save("s.nii", strokes), "-o", "b.dcm")
+    corrected = pydicom.dcmread("b.dcm").SegmentSequence[0]
+    assert {name: corrected.get(name) for name in kept} == kept and corrected.SegmentAlgorithmType == "SEMIAUTOMATIC"
+
+
+def test_two_patients_are_not_compared(refused):
+    files = seg("a.dcm", {0: LABELS[0]}), seg("b.dcm", {0: LABELS[0]}, PatientID="B")
+    assert "another patient" in refused("compare", *files)
+
+
 UIDS = ["SOPInstanceUID", "SeriesInstanceUID", "StudyInstanceUID", "FrameOfReferenceUID"]
 SOURCES = {
     "plain": {},
@@ -240,6 +256,14 @@ def test_an_rtstruct_is_filled_with_its_holes_on_its_frame(frames):
         ("Ring", (1, 0, 0)),
         ("On centres", (1, 0, 0)),
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "left", "count"), [("CLOSED_PLANAR", 0.5, 16), ("CLOSED_PLANAR", 2.5, 24), ("CLOSEDPLANAR_XOR", 2.5, 16)]
+)
+def test_contours_that_repeat_or_cross_add_up_unless_the_file_says_otherwise(frames, kind, left, count):
+    path = structure_set({"A": [box(1, x, 0.5, x + 4, 4.5, kind=kind) for x in (0.5, left)]})
+    assert np.count_nonzero(read(path, scan("scan", frames[:1])).labels) == count
 
 
 def test_an_rtstruct_is_corrected_beside_the_body_that_holds_it(command, refused, frames):

@@ -97,13 +97,20 @@ def test_many_thin_strokes_are_no_image(tmp_path):
     assert len(labels_of(save(tmp_path / "a.nii", lines)).segments) == 100
 
 
-@pytest.mark.parametrize(("top", "slope"), [(255, 2.5), (255, 5), (100, 2), (65535, 4)])
+@pytest.mark.parametrize(("top", "slope"), [(255, 2.5), (255, 5), (255, 6), (100, 2), (100, 5), (65535, 4)])
 def test_a_confident_map_in_whole_numbers_is_not_taken_for_labels(tmp_path, heart, top, slope):
     depth = ndimage.distance_transform_edt(heart.truth[1] == 3) - ndimage.distance_transform_edt(heart.truth[1] != 3)
     shares = np.rint(top / (1 + np.exp(-slope * depth))).astype(np.uint16)
     with pytest.raises(clsm.InputError, match="probability"):
         labels_of(save(tmp_path / "a.nii", shares[None]))
     assert len(labels_of(save(tmp_path / "a.nii", heart.truth * np.uint8(85))).segments) == 3
+
+
+def test_a_map_that_never_reaches_0_is_refused_and_a_label_255_beside_small_ones_is_not(tmp_path, heart):
+    with pytest.raises(clsm.InputError, match="probability"):
+        labels_of(save(tmp_path / "a.nii", np.uint8([3, 3, 3, 252])[heart.truth]))
+    labels = np.uint8([0, 1, 2, 255])[heart.truth]
+    assert np.array_equal(labels_of(save(tmp_path / "a.nii", labels)).labels[0], labels)
 
 
 @pytest.mark.parametrize(("top", "dtype"), [(1, "f4"), (255, "u1")])
@@ -200,6 +207,38 @@ def test_a_slice_without_a_thickness_has_an_area_at_the_scale_of_its_region(comm
         command("segment", image, *flags, *more)
         (found,) = json.loads(Path("a.json").read_text(encoding="utf-8"))["structures"]
         assert "volume_ml" not in found and found["area_mm2"] == pytest.approx(4 * load("a.nii")[0].sum())
+
+
+@pytest.mark.parametrize("ending", ["nii", "nrrd", "mha", "dcm"])
+@pytest.mark.parametrize(("regions", "key", "size"), [([(0, 69, 2)], "area_mm2", 4), ([], "area_pixels", 1)])
+def test_a_result_without_a_thickness_or_a_scale_is_measured_without_them(command, heart, ending, regions, key, size):
+    if ending == "dcm":
+        pytest.importorskip("highdicom")
+    for name, labels in (("start.png", heart.truth[1] == 3), ("none.png", heart.truth[1] == 9)):
+        SimpleITK.WriteImage(SimpleITK.GetImageFromArray(np.uint8(labels)), name)
+    image = ultrasound("echo.dcm", heart.truth[1], regions=regions)
+    command("refine", image, "start.png", "none.png", "-o", f"a.{ending}")
+    command("measure", f"a.{ending}", "-o", "a.json")
+    (found,) = json.loads(Path("a.json").read_text(encoding="utf-8"))["structures"]
+    assert "volume_ml" not in found and found[key] == pytest.approx(size * (heart.truth[1] == 3).sum())
+
+
+def test_a_clip_says_that_its_volumes_are_areas_and_an_inset_that_its_scale_is_local(command, beat):
+    clip = ultrasound("echo.dcm", beat.truth[:, 1], regions=[(0, 9, 6)], FrameTime=20)
+    flags = save("a.nii", beat.truth[:, 1:2], np.eye(4)), "--image", clip, "--by-index", "-o", "a.json"
+    warnings = command("measure", *flags).err
+    assert "no thickness" in warnings and "small region only: 6 mm" in warnings
+    warnings = command("measure", *flags, "--spacing", 2, 2, 8).err
+    assert "no thickness" not in warnings and "small region" not in warnings
+
+
+def test_a_cine_that_is_labelled_at_two_phases_has_their_ejection_fraction(command, beat):
+    sizes = (beat.truth == 3).sum(axis=(1, 2, 3))
+    labels = beat.truth * np.isin(range(6), (sizes.argmax(), sizes.argmin()))[:, None, None, None]
+    files = beat.files[0], save("a.nii", labels, beat.matrix), save("none.nii", 0 * beat.strokes, beat.matrix)
+    command("refine", *files, "--frame", 1, "-o", "b.nii", "--measures", "a.json")
+    left = json.loads(Path("a.json").read_text(encoding="utf-8"))["structures"][2]
+    assert left["ejection_fraction_percent"] == pytest.approx(100 * (1 - sizes.min() / sizes.max()), 1e-4)
 
 
 def test_grey_ultrasound_in_rgb_or_with_a_palette_is_read_and_doppler_is_refused(tmp_path, frames):

@@ -24,6 +24,10 @@ from .settings import Settings
 
 SHEET, RECORD = "sheet.png", "measures.json"
 
+_SLAB = (
+    "The cine's slice has no thickness, so its volumes are not real ones: 1 mL stands for 1,000 mm² or pixels, and the "
+    "ejection fraction is the change in area. If you know the thickness, add --spacing."
+)
 _ADVICE = {
     "size": " The flags for these are --spacing and --heart-size.",
     "swapped": " If so, say which is which with --lv, --myocardium and --rv, as in --lv 1, or add --no-heart.",
@@ -107,6 +111,7 @@ def record_of(
 
     messages = {flag.message for flag in flags}
     notes = [text for text in (solution.warnings if solution else labels.notes) if text not in messages]
+    notes += [_SLAB] * ("frames" in record and not labels.grid.has_thickness)
     for flag in record["flags"]:
         flag["message"] += _ADVICE.get(flag["code"], "")
     notes += [

@@ -22,7 +22,7 @@ from .inputs import in_time, read_inputs
 
 _WHOLES = (1, 100, 255, 65535)
 """What probabilities sum to, as fractions, in percent and in whole numbers of 8 or 16 bits."""
-_SUM_TOLERANCE = 0.02
+_SUM_TOLERANCE, _CONFIDENT = 0.02, 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cin
         return Start(image, *_flattened(own, layers, frames, leave, notes), notes, file.remark)
     if leave:
         raise InputError("--leave names segments of a file that has names, and the start is a plain label map.")
-    labels = _on_grid(_as_labels(file.voxels, len(image.voxels), notes), file.grid, image.grid, notes)
+    labels = _on_grid(_as_labels(file.voxels, len(image.voxels), notes, bool(own)), file.grid, image.grid, notes)
     values = set().union(*(np.unique(plane[plane > 0]).tolist() for frame in labels for plane in frame))
     values -= {stroke.value for stroke in own}
     segments = [replace(stroke, frame=0) for stroke in own] + [Stroke.of_value(value) for value in sorted(values)]
@@ -108,7 +108,7 @@ def _whole(voxels: np.ndarray) -> np.ndarray:
     return as_strokes(voxels, voxels.shape, "the start")
 
 
-def _as_labels(voxels: np.ndarray, frames: int, notes: list[str]) -> np.ndarray:
+def _as_labels(voxels: np.ndarray, frames: int, notes: list[str], is_named: bool) -> np.ndarray:
     """A probability map is cut at a half. Of one for each class, the background first, the likeliest class counts."""
     voxels = rounded(voxels)
     is_share = bool(voxels.min() >= -_SUM_TOLERANCE and voxels.max() <= 1 + _SUM_TOLERANCE)
@@ -124,13 +124,23 @@ def _as_labels(voxels: np.ndarray, frames: int, notes: list[str]) -> np.ndarray:
     if is_share and voxels.dtype.kind == "f" and (voxels != np.rint(voxels)).any():
         notes.append("The start is a probability map. Voxels from 0.5 up count as label 1.")
         return np.asarray(voxels >= 0.5).view(np.uint8)
-    # A confident network's map in whole numbers has few values, but they reach far higher than those of labels.
-    if (levels := grey_levels(voxels)) > MANY_VALUES or (levels > 1 and voxels.max() > 0.9 * _WHOLES[1]):
+    if not is_named and _is_graded(voxels):
         raise InputError(
             "The start's values change from voxel to voxel, like those of an image or a probability map. Give the "
             "image first and labels of whole numbers second. If it is a map, threshold it or scale it from 0 to 1."
         )
     return _whole(voxels)
+
+
+def _is_graded(voxels: np.ndarray) -> bool:
+    """A confident network's map in whole numbers has few values, but they reach far higher than those of labels."""
+    levels, top = grey_levels(voxels), float(voxels.max())
+    if whole := next((each for each in _WHOLES[1:] if abs(top - each) <= _SUM_TOLERANCE * each), None):
+        shares = np.unique(voxels) / whole
+        is_confident = (abs(shares - 0.5) > _CONFIDENT - 0.5).all()
+        if is_confident and ((shares > 0.5).sum() > 1 or 0 < shares[0] < 0.5):
+            return True
+    return levels > MANY_VALUES or (levels > 1 and top > 0.9 * _WHOLES[1])
 
 
 def _are_apart(masks: np.ndarray) -> bool:

@@ -46,7 +46,6 @@ _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 SCANNER = 1
 _SPACE_BITS, _TIME_BITS = 0x07, 0x38
 _MAX_EXTENSIONS = 1 << 24
-NO_THICKNESS = b"clsm: area only"
 INDEXES = {
     8: ("time", "s"),
     16: ("time", "ms"),
@@ -96,7 +95,7 @@ def read(path: Path, form: str | None = None, *, classes: bool = False) -> Volum
         voxels = (voxels * slope + intercept).astype("f8" if dtype.itemsize == 8 else "f4")
     in_slicer = itk.matrix_of(start[: header.nbytes], ".hdr" if is_pair else ".nii")
     grid, notes = _grid(header, shape[1:], in_slicer, form)
-    grid = replace(grid, has_thickness=False) if header["intent_name"] == NO_THICKNESS else grid
+    grid = grid.marked(header["intent_name"].decode(errors="replace"))
     remark = header["descrip"].partition(b"\0")[0].decode(errors="replace")
     named = segments.from_label_table(start[:offset]) if classes and shape[0] == 1 else ()
     return Volume(voxels, grid, named, files, notes, _timeline(header, shape[0]), remark=remark)

@@ -10,7 +10,7 @@ import nibabel
 import numpy as np
 
 from . import segments
-from .nifti import INDEXES, NO_THICKNESS, SCANNER, unsheared
+from .nifti import INDEXES, SCANNER, unsheared
 from .volume import RAS_TO_LPS, Timeline, Volume
 
 _ALIGNED, _MM = 2, 2
@@ -26,7 +26,7 @@ def encode(volume: Volume, compressed: bool, named: bool) -> bytes:
     image.set_qform(RAS_TO_LPS @ unsheared(qform), SCANNER)
     image.set_sform(RAS_TO_LPS @ sform, _ALIGNED if grid.rival_is_sform else SCANNER)
     image.header["descrip"] = volume.remark.encode()
-    image.header["intent_name"] = b"" if grid.has_thickness else NO_THICKNESS
+    image.header["intent_name"] = grid.mark.encode()
     _set_timeline(image.header, volume)
     if named:  # With the code 0, as TotalSegmentator writes it and reads it back.
         image.header.extensions.append(nibabel.nifti1.Nifti1Extension(0, segments.to_label_table(volume)))

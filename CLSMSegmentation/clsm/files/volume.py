@@ -16,7 +16,8 @@ from ..validation import check_size
 
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
-REMARK_KEY, TIMES_KEY, THICKNESS_KEY = "CLSM_Remark", "CLSM_Times_ms", "CLSM_Thickness"
+REMARK_KEY, TIMES_KEY, MARK_KEY = "CLSM_Remark", "CLSM_Times_ms", "CLSM_Grid"
+_AREA_ONLY, _IN_PIXELS = "clsm: area only", "clsm: in pixels"
 WHOLE_FIT = 3
 """The best value of `StackHints.fit`: the labels have the very grid."""
 _MS_PER_UNIT = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3}
@@ -58,6 +59,18 @@ class Grid:
         i, j, k = np.linalg.norm(self.matrix[:3, :3], axis=0).tolist()
         across = abs(float(np.linalg.det(self.matrix[:3, :3]))) / (i * j)
         return (k if math.isclose(k, across, rel_tol=1e-5) else across), j, i
+
+    @property
+    def mark(self) -> str:
+        """A header must state a thickness and a pixel size. This text in it says that they are made up."""
+        is_unsized = not self.placed and np.array_equal(self.matrix, np.eye(4))
+        return "" if self.has_thickness else _IN_PIXELS if is_unsized else _AREA_ONLY
+
+    def marked(self, text: str) -> Grid:
+        """The grid of a file whose header has this text in the place of a `mark`."""
+        is_flat = self.shape[0] == 1 and text.endswith((_AREA_ONLY, _IN_PIXELS))
+        is_unsized = text.endswith(_IN_PIXELS) and np.allclose(self.matrix, np.eye(4))
+        return replace(self, has_thickness=False, placed=not is_unsized) if is_flat else self
 
 
 @dataclass(frozen=True)
@@ -150,12 +163,11 @@ class Volume:
     def keys(self) -> dict[str, str]:
         """What a NRRD or MetaImage header has no field of its own for."""
         keys = {REMARK_KEY: self.remark, TIMES_KEY: " ".join(f"{time:.7g}" for time in self.times_ms)}
-        keys[THICKNESS_KEY] = "" if self.grid.has_thickness else "unknown"
-        return {key: text for key, text in keys.items() if text}
+        return {key: text for key, text in (keys | {MARK_KEY: self.grid.mark}).items() if text}
 
     def with_keys(self, keys: Mapping[str, str]) -> Volume:
         times = tuple(map(float, keys.get(TIMES_KEY, "").split()))
-        grid = replace(self.grid, has_thickness=False) if THICKNESS_KEY in keys else self.grid
+        grid = self.grid.marked(keys.get(MARK_KEY, ""))
         return replace(self, grid=grid, remark=keys.get(REMARK_KEY, ""), times_ms=times)
 
 

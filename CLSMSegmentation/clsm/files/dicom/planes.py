@@ -32,6 +32,8 @@ _PHASE_MARKS = (
 _MAX_HEIGHT_M = 3
 _CENTIMETRES = 3
 """The code for that unit in an ultrasound region."""
+_INSET = 0.25
+"""An ultrasound region with less than this share of the picture may be an overview beside the object."""
 _COUNTERS = ("AcquisitionTime", "ContentTime", "AcquisitionNumber")
 _WEIGHTING = (("EchoNumbers",), ("EchoTime", "EffectiveEchoTime"), ("DiffusionBValue",), ("InversionTime",))
 _TEXTS = ("ScanOptions", "ImageComments", "SeriesDescription")
@@ -149,7 +151,7 @@ def whole_number(value: Any) -> int | None:
 
 
 def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: bool) -> Iterator[Plane]:
-    offsets, regions = _slice_offsets(dataset, frames), _ultrasound_regions(dataset)
+    offsets, (regions, scaled) = _slice_offsets(dataset, frames), _ultrasound_regions(dataset)
     is_colour = dataset.get("SamplesPerPixel", 1) > 1 or dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
     slots = np.ravel(dataset.get("TimeSlotVector") or ()).tolist() or [None] * frames  # The phases of a gated SPECT.
     clip_times = _clip_times(dataset, frames)
@@ -161,6 +163,8 @@ def planes_of(file: Path, dataset: pydicom.Dataset, frames: int, is_damaged: boo
         offset, note = 0 if offsets is None else offsets[frame], ""
         if len(pixels) != 1:
             note = "It gives no pixel size, so areas are in pixels. Add --pixel-size, or for volumes --spacing."
+        if not pixel and len(pixels) == 1 and scaled < _INSET:
+            note = f"Its scale holds for a small region only: {regions[pixels[0]]}. For another, add --spacing."
         if len(pixels) > 1:
             note = (
                 f"Its ultrasound regions have different scales: {'; '.join(regions.values())}. "
@@ -270,12 +274,15 @@ def with_frames_settled(planes: list[Plane], hints: StackHints) -> list[Plane]:
     return [settled(plane) if plane.may_be_slice else plane for plane in planes]
 
 
-def _ultrasound_regions(dataset: pydicom.Dataset) -> dict[tuple[float, float], str]:
-    """The pixel sizes in mm along j and i, each with words for where it holds."""
+def _ultrasound_regions(dataset: pydicom.Dataset) -> tuple[dict[tuple[float, float], str], float]:
+    """The pixel sizes in mm along j and i with words for where each holds, and the share of the picture with one."""
     found = {}
+    whole = {"MinX0": 0, "MinY0": 0, "MaxX1": dataset.Columns, "MaxY1": dataset.Rows}
+    share = 0.0
     for region in dataset.get("SequenceOfUltrasoundRegions") or ():
         if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == _CENTIMETRES:
             size = round(abs(region.PhysicalDeltaY) * 10, 6), round(abs(region.PhysicalDeltaX) * 10, 6)
-            corners = [region.get(f"RegionLocation{name}") for name in ("MinX0", "MinY0", "MaxX1", "MaxY1")]
-            found[size] = "{:g} mm from ({}, {}) to ({}, {})".format(size[1], *corners)
-    return {size: words for size, words in found.items() if all(size)}
+            left, top, right, bottom = (region.get(f"RegionLocation{name}") or end for name, end in whole.items())
+            found[size] = f"{size[1]:g} mm from ({left}, {top}) to ({right}, {bottom})"
+            share += (right - left) * (bottom - top) / (dataset.Columns * dataset.Rows)
+    return {size: words for size, words in found.items() if all(size)}, share

@@ -64,6 +64,7 @@ def read(files: Sequence[Path], image: Volume | None) -> Volume:
         raise InputError("It is a DICOM SEG that describes no segments. Export it again.")
     tags = [[Tags(dataset, frame) for frame in range(dataset.get("NumberOfFrames", 1))] for dataset in datasets]
     grid = _grid([frame for frames in tags for frame in frames], image)
+    grid = grid.marked(str(datasets[0].get("SeriesDescription", "")))
     named: dict[tuple[str, str, int], Segment] = {}
     drawings, notes, files_with = [], list[str](), Counter[Segment]()
     for dataset, frames in zip(datasets, tags, strict=True):
@@ -238,7 +239,7 @@ def encode(volume: Volume) -> Iterator[bytes]:
                 manufacturer_model_name="clsm",
                 software_versions=__version__,
                 device_serial_number="0",
-                series_description="CLSM segmentation",
+                series_description=f"CLSM segmentation {volume.grid.mark}".strip(),
                 content_description=volume.remark[:64] or None,
                 specific_character_set="ISO_IR 192",
             )
