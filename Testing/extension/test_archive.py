@@ -7,8 +7,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from files.samples import save, save_dicom
 from tools import package_extension
 from tools.extension import MODULE, ROOT, shipped_files
 
@@ -36,6 +38,22 @@ standins.raiseCallbackErrors()
 assert "NumPy" in module.widgetRepresentation().self().ui.noticeLabel.text
 ours = [each.__file__ for name, each in sys.modules.items() if name.lower().startswith("clsm")]
 assert all(folder in Path(file).parents for file in ours), ours
+"""
+
+READ = """
+import sys
+from pathlib import Path
+
+sys.modules.update(dict.fromkeys(("nibabel", "nrrd", "highdicom", "tifffile")))
+import clsm
+from clsm.files import formats
+
+for name in sys.argv[1:]:
+    try:
+        with formats.explained(name):
+            print(int(formats.read_volume(Path(name)).voxels.sum()))
+    except clsm.InputError as error:
+        print("truncated" if "truncated" in str(error) else error)
 """
 
 
@@ -90,6 +108,23 @@ def test_the_unpacked_archive_alone_passes_the_self_test_without_numba(tmp_path)
         text=True,
     )
     assert run.returncode == 0, run.stderr
+
+
+def test_the_archive_s_reader_opens_cines_and_refuses_those_that_are_cut_off(tmp_path):
+    archive = build(tmp_path / "dist", "--slicer", "5.12", "--platform", "linux")
+    modules = install(archive, tmp_path / "installed")[1] / "lib/Slicer-5.12/qt-scripted-modules"
+    frames = np.random.default_rng(0).integers(0, 99, (3, 4, 20, 20), np.int16)
+    whole, cut = (
+        [save(tmp_path / f"{stem}.{ending}", frames) for ending in ("nii", "nii.gz", "nrrd", "mha")]
+        + [save_dicom(tmp_path / stem, frames)]
+        for stem in ("whole", "cut")
+    )
+    for path in [*cut[:-1], cut[-1] / "IM0"]:
+        path.write_bytes(path.read_bytes()[:-400])
+    environment = {**os.environ, "PYTHONPATH": str(modules)}
+    command = [sys.executable, "-c", READ, *whole, *cut]
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.stdout.split() == [str(frames.sum())] * 5 + ["truncated"] * 5, run.stderr
 
 
 def test_shipped_code_imports_only_what_is_shipped_or_in_slicer():

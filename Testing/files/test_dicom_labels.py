@@ -274,6 +274,14 @@ def test_an_rtstruct_is_corrected_beside_the_body_that_holds_it(command, refused
     assert np.count_nonzero(load("a.seg.nrrd")[0], axis=(0, 1, 2)).tolist() == [9, 120]
 
 
+def test_one_message_names_all_the_structures_to_leave(command, refused, frames):
+    sides = {"Body": (0.5, 10.5), "GTV": (3.5, 5.5), "PTV": (2.5, 6.5), "Cord": (8.5, 9.5)}
+    path = structure_set({name: [box(2, a, a, b, b)] for name, (a, b) in sides.items()})
+    words = "measure", path, "--image", scan("scan", frames[:1]), "-o", "a.json"
+    assert ": --leave 'PTV' --leave 'Body'." in refused(*words)
+    assert "GTV 0.0960 mL" in " ".join(command(*words, "--leave=PTV", "--leave=Body").out.split())
+
+
 def test_an_rtstruct_that_does_not_fit_its_image_is_refused_or_doubted(frames):
     image = read_image(scan("scan", frames[:1]))
     for slices, words in (((1, 3), "skips slices"), ((4, 5), "off the image")):

@@ -178,9 +178,9 @@ def test_tiff_labels_of_64_bits(tmp_path, heart, part, dtype):
     assert np.array_equal(labels_of(tmp_path / "a.tif").labels.squeeze(), heart.truth[part])
 
 
-def region(left, right, mm):
+def region(left, right, mm, top=0):
     units = {"PhysicalUnitsXDirection": 3, "PhysicalUnitsYDirection": 3}
-    sides = {"RegionLocationMinX0": left, "RegionLocationMaxX1": right}
+    sides = {"RegionLocationMinX0": left, "RegionLocationMaxX1": right, "RegionLocationMinY0": top}
     return item(PhysicalDeltaX=mm / 10, PhysicalDeltaY=mm / 10, **units, **sides)
 
 
@@ -254,6 +254,20 @@ def test_grey_ultrasound_in_rgb_or_with_a_palette_is_read_and_doppler_is_refused
     colours[:, :4, :, 0] = 255
     with pytest.raises(clsm.InputError, match="colour"):
         read_image(ultrasound(tmp_path / "c", colours, "RGB", FrameTime=20))
+    with_banner = ultrasound(tmp_path / "d", colours, "RGB", [(0, 13, 2, 4)], FrameTime=20)
+    assert np.array_equal(read_image(with_banner).voxels[:, 0], clip)
+
+
+@pytest.mark.parametrize(
+    ("spacing", "key", "size"),
+    [((1, 1, 1), "area_pixels", 1), ((2, 2, 1), "area_mm2", 4), ((2, 2, 5), "volume_ml", 0.02)],
+)
+def test_a_picture_takes_only_the_sizes_that_someone_set_for_its_strokes(command, heart, spacing, key, size):
+    SimpleITK.WriteImage(SimpleITK.GetImageFromArray(np.uint8(heart.image[1] / 2)), "a.png")
+    strokes = save("s.nrrd", heart.strokes[1:2], np.diag([*spacing, 1]))
+    command("segment", "a.png", strokes, "--inside=3", "-o", "a.nii", "--measures=a.json")
+    (found,) = json.loads(Path("a.json").read_text(encoding="utf-8"))["structures"]
+    assert found[key] == pytest.approx(size * load("a.nii")[0].sum())
 
 
 def test_an_enhanced_ultrasound_volume(tmp_path, frames):

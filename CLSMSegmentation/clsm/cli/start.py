@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -212,17 +212,30 @@ def _flattened(
             notes.append(f"The start's value {strays[0]} belongs to none of its segments, and is not in the result.")
         for stroke in strokes:
             voxels = painted if own[stroke].value is None else painted[values == stroke.value]
-            if (others := target.flat[voxels]).any():
-                other = listed[int(others.max())]
-                larger = other if np.count_nonzero(target == other.value) > voxels.size else stroke
-                raise InputError(
-                    f"{other.name!r} and {stroke.name!r} overlap in the start, and a voxel can have one label only. "
-                    f"Add --leave {larger.name!r} to keep that one as it is, in a .seg.nrrd."
-                )
+            if target.flat[voxels].any():
+                beside = [each for each in kept if each.frame == stroke.frame]
+                raise _overlap_error(beside, lambda each: _mask(own[each], layers))
             value = next(spare) if stroke.value in listed and not is_cine else stroke.value
             if value != stroke.value:
                 notes.append(f"{stroke.name!r} shares its value with another segment, so it gets the label {value}.")
             target.flat[voxels] = value
             listed[value] = replace(stroke, value=value, frame=0)
-    masks = [(own[s], layers[own[s].layer] == s.value if own[s].value else layers[own[s].layer] > 0) for s in left]
-    return labels, list(listed.values()), masks
+    return labels, list(listed.values()), [(own[stroke], _mask(own[stroke], layers)) for stroke in left]
+
+
+def _mask(segment: Segment, layers: np.ndarray) -> np.ndarray:
+    return np.asarray(layers[segment.layer] == segment.value if segment.value else layers[segment.layer] > 0)
+
+
+def _overlap_error(strokes: Sequence[Stroke], mask_of: Callable[[Stroke], np.ndarray]) -> InputError:
+    """A radiotherapy plan has many overlaps, so this names all the segments to leave. The smaller ones stay."""
+    taken, larger = np.zeros_like(mask_of(strokes[0])), []
+    for stroke in sorted(strokes, key=lambda each: np.count_nonzero(mask_of(each))):
+        if taken[mask := mask_of(stroke)].any():
+            larger.append(f"--leave {stroke.name!r}")
+        else:
+            taken |= mask
+    return InputError(
+        "Segments overlap in the start, and a voxel can have one label only. Set some aside, such as the larger ones: "
+        f"{' '.join(larger)}. A correction keeps them as they are, in a .seg.nrrd."
+    )

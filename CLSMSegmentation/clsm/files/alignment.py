@@ -118,8 +118,10 @@ def _adopted(image: Grid, labels: Grid) -> Grid:
         raise InputError(
             "--pixel-size differs from the spacing in the strokes file. Leave it out, or correct the file."
         )
-    has_thickness = labels.has_thickness or image.has_thickness
-    return Grid(image.shape, adopted, voxel_size=image.voxel_size, has_thickness=has_thickness)
+    # Slicer gives a picture pixels and a thickness of 1 mm, so those sizes say nothing.
+    has_thickness = image.has_thickness or (labels.has_thickness and not np.isclose(labels.spacing[0], 1))
+    placed = has_thickness or not np.allclose(adopted, np.eye(4))
+    return Grid(image.shape, adopted, placed, voxel_size=image.voxel_size, has_thickness=has_thickness)
 
 
 def _check_forms(image: Grid, labels: Grid, subject: str) -> None:

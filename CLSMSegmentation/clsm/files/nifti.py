@@ -11,7 +11,7 @@ import re
 import struct
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -42,6 +42,7 @@ _FIELDS = {
 """The type and the offset of each field, in NIfTI-1 and in NIfTI-2."""
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _COMPLEX_TYPES, _COLOUR_TYPES = {32: "c8", 1792: "c16"}, (128, 2304)
+_BYTE_ORDERS: Final = ("<", ">")
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 SCANNER = 1
 _SPACE_BITS, _TIME_BITS = 0x07, 0x38
@@ -102,7 +103,7 @@ def read(path: Path, form: str | None = None, *, classes: bool = False) -> Volum
 
 
 def _header(content: bytes) -> Any:
-    for order in "<>":
+    for order in _BYTE_ORDERS:
         if (size := struct.unpack_from(f"{order}i", content)[0]) in (_NIFTI_1, _NIFTI_2):
             formats, offsets = zip(*(versions[size == _NIFTI_2] for versions in _FIELDS.values()), strict=True)
             dtype = np.dtype({"names": [*_FIELDS], "formats": formats, "offsets": offsets, "itemsize": size})

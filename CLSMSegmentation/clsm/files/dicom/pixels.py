@@ -104,6 +104,8 @@ def _grey(pixels: np.ndarray, dataset: pydicom.Dataset) -> np.ndarray:
         pixels = colours.convert_color_space(pixels, kind, "RGB")
     elif dataset.get("SamplesPerPixel", 1) == 1:
         return pixels
-    if (np.ptp(pixels, axis=-1) > _GREY_TOLERANCE * pixels.max()).mean() > _MAX_COLOURED:
+    tops = [region.get("RegionLocationMinY0") or 0 for region in dataset.get("SequenceOfUltrasoundRegions") or ()]
+    below_banner = pixels[..., min(min(tops, default=0), dataset.Rows // 2) :, :, :]
+    if (np.ptp(below_banner, axis=-1) > _GREY_TOLERANCE * pixels.max()).mean() > _MAX_COLOURED:
         raise InputError("It is in colour or has a coloured palette, as for Doppler. Export it in grey levels.")
     return pixels[..., 1]

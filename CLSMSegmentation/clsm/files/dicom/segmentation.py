@@ -241,6 +241,7 @@ def encode(volume: Volume) -> Iterator[bytes]:
                 device_serial_number="0",
                 series_description=f"CLSM segmentation {volume.grid.mark}".strip(),
                 content_description=volume.remark[:64] or None,
+                omit_empty_frames=bool(labels.any()),
                 specific_character_set="ISO_IR 192",
             )
             _refer_to(segmentation, instances, sources, time + 1 if len(volume.voxels) > 1 else None)
