@@ -150,12 +150,9 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/solver/__init__.py
   clsm/solver/arrays.py
   clsm/solver/backend.py
-  clsm/solver/cycle_numba.py
-  clsm/solver/cycle_numpy.py
+  clsm/solver/equations.py
   clsm/solver/errors.py
   clsm/solver/evolution.py
-  clsm/solver/lanes.py
-  clsm/solver/multigrid.py
   clsm/solver/settling.py
   clsm/solver/step_numba.py
   clsm/solver/step_numpy.py
