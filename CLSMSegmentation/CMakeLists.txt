@@ -54,14 +54,12 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/cine/valves.py
   clsm/correction/__init__.py
   clsm/correction/crossing.py
+  clsm/correction/enclosed.py
   clsm/correction/expected.py
-  clsm/correction/extent.py
   clsm/correction/marks.py
   clsm/correction/mend.py
   clsm/correction/new_part.py
   clsm/correction/pieces.py
-  clsm/correction/sequence.py
-  clsm/correction/tissue.py
   clsm/files/__init__.py
   clsm/files/dicom/__init__.py
   clsm/files/dicom/choice.py

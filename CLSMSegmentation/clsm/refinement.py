@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .correction.sequence import correct
+from .correction.expected import bend
 from .flags import Flag
 from .model.boxes import painted_voxels
 from .model.cache import Cache
@@ -44,8 +44,9 @@ def refine(
             be in `start`.
         outside: The stroke values that stand for label 0.
         mode: With "slices" a correction stays on its slice, and with "3d" it spreads to the next ones. Islands and
-            leaks go whole in both. "auto" takes slices if they lie more than two pixel widths apart.
-        parameters: `smoothness` and the solver's settings apply. `model` and the edge settings do not.
+            leaks go whole in both. With "slices", an outside stroke right through a label removes it from the slice.
+            "auto" takes slices if they lie more than two pixel widths apart.
+        parameters: `smoothness` and the solver's settings apply. The edge model and `push` do not, and give a warning.
         cache: Keeps each stroke's correction for the next run.
 
     The other arguments are those of `segment`.
@@ -56,25 +57,29 @@ def refine(
     strokes = np.zeros(image.shape, np.uint8) if strokes is None else as_strokes(strokes, image.shape)
     watch = Watch(progress, cancel, on_warning)
     begin(watch, cache)
+    for name, usual in (("model", "region"), ("push", 0)):
+        if (value := getattr(settings, name)) != usual:
+            watch.warn(Flag("ignored", f"A correction does not use {name}={value!r}. Set {name} to {usual!r}."))
     # Strokes choose the axis only if slices were asked for, which spares a large volume the search.
     sample = strokes if mode == "slices" else strokes[(slice(2),) * image.ndim]
     mode, axis = choose_mode_and_axis(mode, axis, sizes, sample)
     shape, sizes = (1, *image.shape)[-3:], (min(sizes), *sizes)[-3:]
     across = axis if mode == "slices" else None
-    problem = Problem(image.reshape(shape), strokes.reshape(shape), sizes, settings, on_step=watch.check, across=across)
+    problem = Problem(
+        image.reshape(shape), strokes.reshape(shape), sizes, settings, on_step=watch.check, across=across, cache=cache
+    )
     painted = painted_voxels(problem.strokes)
     values = problem.strokes[tuple(painted.T)]
     wanted = np.where(np.isin(values, background), 0, values)
     most = int(wanted.max(initial=0))
     labels = start.astype(start.dtype if most <= np.iinfo(start.dtype).max else np.min_scalar_type(most), order="C")
-    converged, leaked = True, False
-    for mend in correct(problem, start.reshape(shape), labels.reshape(shape), painted, wanted, cache, watch.progress):
-        converged, leaked = converged and mend.converged, leaked or mend.leaked
+    mends = bend(problem, labels.reshape(shape), painted, wanted, progress=watch.progress)
+    converged = all(mend.converged for mend in mends)
     if not converged:
         watch.warn(
             Flag("unsettled", f"A correction was still moving after {settings.max_steps} steps. Raise max_steps.")
         )
-    if leaked:
+    if any(mend.leaked for mend in mends):
         watch.warn(Flag("leak", "A newly added part has probably leaked. Paint outside strokes where it should end."))
     watch.progress(1.0)
     return watch.flagged(Refinement(labels=labels, converged=converged))

@@ -55,7 +55,7 @@ def test_a_heart_painted_on_one_slice_ends_where_its_wall_does(phantom):
         labels = segment(phantom, strokes).labels
     found, true = (np.flatnonzero(array.any(axis=(1, 2))) for array in (labels, phantom.truth))
     assert found[0] == true[0]
-    assert found[-1] >= true[-1]
+    assert found[-1] == true[-1]
     assert dice(labels == LEFT_VENTRICLE, phantom.truth == LEFT_VENTRICLE) > 0.95
 
 

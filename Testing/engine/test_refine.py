@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import clsm
-from clsm.correction import sequence
+from clsm.correction import expected
+from clsm.phantom import heart_phantom
 from engine.shapes import dice, honours, photograph, radius
 
 OUT = 9
@@ -19,6 +20,7 @@ IMAGE = photograph(BALL)
 FLAT = photograph(np.zeros(SHAPE))
 K, J, I = np.indices(SHAPE)  # noqa: E741
 BITE = BALL & (radius(SHAPE, (24, 32, 46)) < 14)
+HEART = heart_phantom()
 
 
 def paint(*strokes, shape=SHAPE):
@@ -156,6 +158,53 @@ def test_a_second_stroke_takes_back_what_the_first_took_too_much():
     assert after[24, 26:38, :49].all()
 
 
+def cross(centre, arm, k=5):
+    j, i = np.indices(HEART.truth.shape[1:]) - np.reshape(centre, (2, 1, 1))
+    return k, (abs(j) == abs(i)) & (np.hypot(j, i) < arm)
+
+
+def middle_of(mask):
+    return np.unravel_index(ndimage.distance_transform_edt(mask).argmax(), mask.shape)
+
+
+@pytest.mark.parametrize("arm", [12, 17, 25, 40])
+@pytest.mark.parametrize("label", [clsm.RIGHT_VENTRICLE, clsm.LEFT_VENTRICLE])
+def test_crossing_a_region_out_leaves_no_sliver_and_no_other_slice_changes(label, arm):
+    truth = HEART.truth
+    labels = refine(HEART.image, truth, (OUT, cross(middle_of(truth[5] == label), arm)), spacing=HEART.spacing)
+    assert not (labels[5] == label).any()
+    assert np.array_equal(np.delete(labels, 5, 0), np.delete(truth, 5, 0))
+    for other in np.unique(labels[5])[1:]:
+        assert ndimage.label(labels[5] == other, np.ones((3, 3)))[1] == 1
+
+
+def test_a_stroke_along_a_thin_ring_trims_it_and_does_not_cross_it_out():
+    r = radius((70, 70))
+    start, half = np.stack([abs(r - 20) < 3.5] * 3), (abs(r - 22) < 0.6) & (np.arange(70) < 35)
+    labels = refine(photograph(0 * start), start, (OUT, (1, half)), spacing=(8, 1, 1))
+    assert labels[1][abs(r - 18) < 1].all()
+
+
+@pytest.mark.parametrize("place", [0, 0.3, 0.6])
+def test_a_dab_fills_a_large_gap_that_edges_enclose(place):
+    gap = (HEART.truth == clsm.RIGHT_VENTRICLE) & (np.arange(HEART.truth.shape[1]) < 50)[:, None]
+    inner = np.argwhere(ndimage.binary_erosion(gap[5], iterations=2).T)
+    i, j = inner[int(place * len(inner))]
+    dab = clsm.RIGHT_VENTRICLE, np.s_[5, j - 1 : j + 2, i - 1 : i + 2]
+    labels = refine(HEART.image, HEART.truth * ~gap, dab, spacing=HEART.spacing)
+    assert (labels[5] == HEART.truth[5])[gap[5]].mean() > 0.9
+    assert np.count_nonzero((labels[5] != HEART.truth[5]) & ~gap[5]) < 5
+
+
+@pytest.mark.parametrize("setting", [{"model": "edge"}, {"push": 0.5}])
+def test_a_setting_that_a_correction_does_not_use_is_flagged(setting):
+    strokes = paint((1, np.s_[24, 26:38, 40]))
+    with pytest.warns(clsm.SegmentationWarning, match=f"does not use {next(iter(setting))}"):
+        result = clsm.refine(IMAGE, BALL & ~BITE, strokes, parameters=clsm.Parameters(**setting))
+    assert [flag.code for flag in result.flags] == ["ignored"]
+    assert np.array_equal(result.labels, clsm.refine(IMAGE, BALL & ~BITE, strokes).labels)
+
+
 def test_a_2d_image():
     assert dice(refine(IMAGE[24], (BALL & ~BITE)[24], (1, np.s_[30:34, 40])), BALL[24]) > 0.99
 
@@ -164,9 +213,9 @@ def test_the_cache_mends_only_the_new_stroke_and_matches_a_fresh_run(monkeypatch
     start, cache = BALL & ~BITE & (I > 16), clsm.Cache()
     strokes = (1, np.s_[24, 26:38, 40]), (1, np.s_[24, 30:34, 14])
     refine(IMAGE, start, strokes[0], cache=cache)
-    fresh, mended, mend = refine(FLAT, start, *strokes), [], sequence.mend
+    fresh, mended, mend = refine(FLAT, start, *strokes), [], expected.mend
     assert np.array_equal(refine(FLAT, start, *strokes, cache=cache), fresh)
-    monkeypatch.setattr(sequence, "mend", lambda *given: mended.append(given) or mend(*given))
+    monkeypatch.setattr(expected, "mend", lambda *given: mended.append(given) or mend(*given))
     refine(FLAT, start, *strokes, (OUT, np.s_[24, 15, 30]), cache=cache)
     assert len(mended) == 1
 

@@ -1,1 +1,1 @@
-"""Corrects an existing label map around the strokes that disagree with it."""
+"""Corrects a label map around the strokes that disagree with it. Begin reading at `expected.py`."""

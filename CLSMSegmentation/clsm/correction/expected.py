@@ -1,43 +1,141 @@
-"""Bends expected labels around the strokes that contradict them, before the solver sees either."""
+"""Bends expected labels around the strokes that contradict them. Masks, hearts and tracked frames all come here.
+
+First, whatever a stroke crosses out leaves its slice. Then each remaining mark is mended, the largest first.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..model.boxes import painted_voxels
+from ..model.boxes import Box, painted_voxels
 from ..model.problem import Problem
 from .crossing import crosses_out
-from .sequence import correct
+from .marks import Mark, Mend, connected_runs, listed, mask_on
+from .mend import mend
+from .pieces import crumbs, cut_off
+
+Bodies = Sequence[Collection[int]]
+"""Each entry lists labels that are crossed out together, such as a cavity and its wall."""
 
 
-def bent(problem: Problem, expected: np.ndarray, bodies: Sequence[Collection[int]]) -> np.ndarray:
+def bent(problem: Problem, expected: np.ndarray, bodies: Bodies) -> np.ndarray:
     """New labels that agree with the problem's strokes. All arrays are [k, j, i].
 
-    Each of the `bodies` lists the labels that are crossed out together, and all other stroke values mean outside. If
-    the problem has an axis `across`, only the painted slices change.
+    A stroke value that is in none of the `bodies` means outside. If the problem has an axis `across`, only the painted
+    slices change.
     """
     painted = painted_voxels(problem.strokes)
     values = problem.strokes[tuple(painted.T)]
     wanted = np.where(np.isin(values, [label for body in bodies for label in body]), values, 0)
     if np.array_equal(expected[tuple(painted.T)], wanted):
         return expected
-    start, axis = expected.copy(), problem.across
-    if axis is not None:
-        spacing = problem.spacing[:axis] + problem.spacing[axis + 1 :]
-        for k in np.unique(painted[wanted == 0, axis]):
-            labels, strokes = (np.moveaxis(each, axis, 0)[k] for each in (start, problem.strokes))
-            outside = np.isin(strokes, values[wanted == 0])
-            for body in map(list, bodies):
-                if not np.isin(strokes, body).any() and crosses_out(outside, region := np.isin(labels, body), spacing):
-                    labels[region] = 0
-    labels = start.copy()
-    problem = replace(problem, parameters=replace(problem.parameters, model="region"))
-    for _ in correct(problem, start, labels, painted, wanted, problem.cache, lambda _: None):
-        pass
+    labels, axis = expected.copy(), problem.across
+    bend(problem, labels, painted, wanted, bodies)
     if axis is not None:
         unpainted = np.bincount(painted[:, axis], minlength=labels.shape[axis]) == 0
         np.moveaxis(labels, axis, 0)[unpainted] = np.moveaxis(expected, axis, 0)[unpainted]
     return labels
+
+
+def bend(
+    problem: Problem,
+    labels: np.ndarray,
+    painted: np.ndarray,
+    wanted: np.ndarray,
+    bodies: Bodies | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> list[Mend]:
+    """Change `labels` in place until the `painted` voxels, one in each row, have their `wanted` labels.
+
+    Without `bodies`, a label is crossed out with those that it encloses. A mend may run over another stroke, which
+    then becomes a mark itself. No mend may run over a stroke that has been mended, so the loop ends.
+    """
+    problem = replace(problem, parameters=replace(problem.parameters, model="region", push=0.0))
+    at, mended, mends = tuple(painted.T), np.zeros(len(painted), bool), []
+    slices = np.zeros(len(painted), int) if problem.across is None else painted[:, problem.across]
+    if problem.across is not None:
+        for k in np.unique(slices[(wanted == 0) & (labels[at] != 0)]):
+            _cross_out(problem, labels, painted[slices == k], wanted[slices == k], bodies)
+    while (wrong := np.flatnonzero(labels[at] != wanted)).size:
+        for run in connected_runs(painted[wrong], np.stack([wanted, labels[at], slices], axis=1)[wrong]):
+            problem.on_step()
+            rows, label = wrong[run], int(wanted[wrong[run[0]]])
+            under = labels[tuple(painted[rows].T)]
+            for other in np.unique(under[under != label])[:1].tolist():
+                voxels = painted[rows[under == other]]
+                mark = Mark(label, other, voxels, _bounds(problem, voxels[0]))
+                mends.append(_remembered(problem, labels, mark, painted[mended & (wanted != label)]))
+                _apply(problem, labels, mark, mends[-1])
+            mended[rows] = True
+            progress(float(mended.mean()))
+    return mends
+
+
+def _bounds(problem: Problem, voxel: np.ndarray) -> Box:
+    """The voxel's thick slice, or else the whole volume."""
+    sides = enumerate(zip(voxel.tolist(), problem.image.shape, strict=True))
+    return tuple(slice(at, at + 1) if axis == problem.across else slice(0, n) for axis, (at, n) in sides)
+
+
+def _cross_out(
+    problem: Problem, labels: np.ndarray, painted: np.ndarray, wanted: np.ndarray, bodies: Bodies | None
+) -> None:
+    """Remove from one slice each body that an outside stroke runs right through, unless it is painted there too."""
+    from scipy.ndimage import binary_fill_holes
+
+    assert problem.across is not None
+    box, voxels = _bounds(problem, painted[0]), painted[wanted == 0]
+    plane, outside = (array.squeeze(problem.across) for array in (labels[box], mask_on(box, voxels)))
+    spacing = problem.spacing[: problem.across] + problem.spacing[problem.across + 1 :]
+    for body in map(list, _bodies_under(outside, plane) if bodies is None else bodies):
+        region = np.isin(plane, body)
+        if np.isin(wanted, body).any() or not crosses_out(outside, region, spacing):
+            continue
+        if crosses_out(outside, binary_fill_holes(region), spacing):  # A stroke along a ring only trims it.
+            taken = {label: listed(box, labels[box] == label) for label in body}
+            plane[region] = 0
+            for label in body if bodies is None else ():  # An island goes on its other slices too.
+                cut_off(problem, labels, Mark(0, label, voxels, box), taken[label], np.inf, leaks=False)
+
+
+def _bodies_under(outside: np.ndarray, plane: np.ndarray) -> Bodies:
+    """Each label under an outside stroke, together with the labels that it encloses on this slice."""
+    from scipy.ndimage import binary_fill_holes
+
+    filled = (binary_fill_holes(plane == label) for label in np.unique(plane[outside]) if label)
+    bodies = [set(np.unique(plane[region]).tolist()) - {0} for region in filled]
+    return [body for body in bodies if not any(body < other for other in bodies)]
+
+
+def _remembered(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> Mend:
+    """The mark's mend. It comes from the cache if nothing that it depends on has changed."""
+
+    def inputs(found: Mend) -> Iterator[np.ndarray]:
+        yield from (labels[found.seen], problem.image[found.seen], mask_on(found.box, kept))
+        if found.saw_strokes:
+            yield problem.strokes[found.seen]
+
+    if problem.cache is None:
+        return mend(problem, labels, mark, kept)
+    key = Mark, mark.label, mark.voxels.tobytes(), labels.shape, problem.spacing, problem.parameters, problem.across
+    found, copies = problem.cache.recall(key) or (None, [])
+    if found is None or not all(map(np.array_equal, copies, inputs(found))):
+        found = mend(problem, labels, mark, kept)
+        copies = [array.copy() for array in inputs(found)]
+    problem.cache.keep(key, (found, copies))
+    return found
+
+
+def _apply(problem: Problem, labels: np.ndarray, mark: Mark, found: Mend) -> None:
+    """Write a mend into the labels, and give the mark's label to the pieces that it leaves loose."""
+    before = labels[found.box].copy()
+    labels[found.box][found.gained] = mark.label
+    for loser in np.unique(before[found.gained]).tolist():
+        taken, lost = listed(found.box, found.gained & (before == loser)), replace(mark, wrong=loser)
+        taken = np.concatenate([taken, crumbs(problem, labels, lost, taken)])
+        if loser:  # If the label has left a thick slice, that does not make a leak of the slices beyond.
+            remains = (labels[replace(mark, voxels=taken).around(1, (1, 1, 1))] == loser).any()
+            cut_off(problem, labels, lost, taken, found.depth, leaks=bool(remains))

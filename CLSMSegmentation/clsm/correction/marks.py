@@ -1,22 +1,30 @@
-"""Marks: the connected runs of a stroke that disagree with a label map. Each points at one mistake to mend."""
+"""A mark is a connected part of a stroke that lies on a wrong label. A mend is the correction that it causes."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..model.boxes import Box, bounding_box
+from ..model.boxes import Box, bounding_box, grown, placed
+from ..model.flow import settle_with_force
+from ..model.problem import Problem
+
+SURROUNDINGS = 32
+"""The image and the labels are studied at least this many voxel widths around a mark."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """`voxels`, one in each row, must get `label`. Its mend stays within `bounds`: the volume, or one thick slice."""
+    """The `voxels`, one in each row, have the label `wrong` and must get `label`.
+
+    The mend stays within `bounds`, which is the volume or one thick slice.
+    """
 
     label: int
+    wrong: int
     voxels: np.ndarray
     bounds: Box
 
@@ -35,19 +43,35 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Mend:
-    """The voxels of `box` that get the mark's label.
+    """The voxels that get the mark's label, as the mask `gained` on `box`.
 
-    They depend on the labels in `seen`, perhaps on the strokes there, and on the image and the start in `studied`.
+    Attributes:
+        seen: The mend depends only on the image and the labels in this box, and on its strokes if `saw_strokes`.
+        depth: How many mm the mark lay from its label at most.
     """
 
     box: Box
     gained: np.ndarray
     seen: Box
-    studied: Box
-    saw_strokes: bool
+    saw_strokes: bool = False
     depth: float = 0.0
     converged: bool = True
     leaked: bool = False
+
+
+def solved(
+    problem: Problem, mark: Mark, box: Box, evidence: np.ndarray, smoothness: float, own: np.ndarray, free: np.ndarray
+) -> Mend:
+    """Let the solver grow the mask `own` and the mark into the `free` voxels, as far as the evidence pays for it.
+
+    All three arrays lie on `box`. The `smoothness` in mm holds unless the user has set one.
+    """
+    marked = mask_on(box, mark.voxels)
+    part = grown(bounding_box(free & (evidence > 0) | marked) or (), (3, 3, 3), free.shape)
+    force = evidence[part] / np.float32(problem.parameters.smoothness or smoothness)
+    free, inside = free[part], (marked | own)[part]
+    level_set, converged = settle_with_force(problem, force, inside, ~(free | inside), problem.spacing)
+    return Mend(placed(part, box), joined_to((level_set < 0) & free, marked[part]), box, converged=converged)
 
 
 def mask_on(box: Box, voxels: np.ndarray) -> np.ndarray:
@@ -64,7 +88,7 @@ def listed(box: Box, mask: np.ndarray) -> np.ndarray:
 
 
 def cut_values(values: np.ndarray, box: Box, bounds: Box) -> np.ndarray:
-    """The values on those sides of `box` past which `bounds` goes on."""
+    """The values on those sides of `box` that are not sides of `bounds`. A region that reaches one may go on."""
     sides = []
     for axis, (side, end) in enumerate(zip(box, bounds, strict=True)):
         cuts = [0] * (side.start > end.start) + [-1] * (side.stop < end.stop)
@@ -72,13 +96,24 @@ def cut_values(values: np.ndarray, box: Box, bounds: Box) -> np.ndarray:
     return np.concatenate(sides)
 
 
-def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """The seeds and the parts of `mask` that are connected to them."""
+def numbered(mask: np.ndarray) -> tuple[np.ndarray, int]:
+    """A number for each connected part of a mask, and their count. Voxels that share a corner are connected."""
     from scipy.ndimage import label
 
+    return label(mask, np.ones((3,) * mask.ndim))
+
+
+def widened(mask: np.ndarray, voxels: int = 1) -> np.ndarray:
+    from scipy.ndimage import maximum_filter
+
+    return maximum_filter(mask, [2 * voxels + 1 if n > 1 else 1 for n in mask.shape])
+
+
+def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The seeds and the parts of `mask` that are connected to them."""
     found = mask | seeds
     box = bounding_box(found) or ()
-    parts, count = label(found[box], np.ones((3, 3, 3)))
+    parts, count = numbered(found[box])
     if count > 1:
         seeded = np.zeros(count + 1, bool)
         seeded[parts[seeds[box]]] = True
@@ -86,23 +121,13 @@ def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     return found
 
 
-def connected_runs(voxels: np.ndarray, labels: np.ndarray, across: int | None) -> list[np.ndarray]:
-    """The rows of `voxels`, which are in memory order, that touch and share a label. The longest run is first.
-
-    Runs do not continue from slice to slice `across`.
-    """
+def connected_runs(voxels: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
+    """Group the row numbers of `voxels` that touch and have equal rows in `kinds`. The largest group is first."""
     from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import KDTree
 
-    shape = voxels.max(axis=0) + 3
-    flat = np.ravel_multi_index(tuple((voxels + 1).T), shape)
-    pairs = []
-    for step in itertools.product((-1, 0, 1), repeat=3):
-        if step > (0, 0, 0) and (across is None or not step[across]):
-            wanted = flat + np.dot(step, (shape[1] * shape[2], shape[2], 1))
-            found = np.minimum(np.searchsorted(flat, wanted), len(flat) - 1)
-            rows = np.flatnonzero((flat[found] == wanted) & (labels[found] == labels))
-            pairs.append([rows, found[rows]])
-    first, second = np.concatenate(pairs, axis=1)
-    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(flat),) * 2)
+    pairs = KDTree(voxels).query_pairs(1, p=np.inf, output_type="ndarray")
+    first, second = pairs[(kinds[pairs[:, 0]] == kinds[pairs[:, 1]]).all(axis=1)].T
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(voxels),) * 2)
     runs = csgraph.connected_components(graph, directed=False)[1]
     return sorted(np.split(np.argsort(runs, kind="stable"), np.cumsum(np.bincount(runs))[:-1]), key=len, reverse=True)

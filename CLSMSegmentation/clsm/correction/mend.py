@@ -1,129 +1,115 @@
-"""Mends one mistake: the mark's label grows from its present border, and no voxel gets any other label.
+"""Mends one mistake. The mark's label grows from its present border, and the solver decides where it stops.
 
-force = (position + APPEARANCE · appearance + trust · min(VETO · likeness, SUPPORT)) / smoothness
+The mark is taken to lie in the middle of the mistake. So its depth, which is its distance from its label, is half of
+the mistake's width. A voxel's evidence for the mark's label is
+
+    START − d_label / depth − d_mark · (ALONG / length + ASIDE / depth) + APPEARANCE · appearance
+
+where d_label and d_mark are its distances from the label and from the mark. Two kinds of mistake are mended in
+other ways: those that are `enclosed` by clear edges, and a `new_part` far from its label.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..model.appearance import Appearance, Contrast
-from ..model.boxes import Box, bounding_box, grown, joined, placed
+from ..model.boxes import Box, joined
 from ..model.distances import geodesic
 from ..model.filters import blur, thinned
-from ..model.flow import settle_with_force
 from ..model.problem import Problem
 from ..model.size import object_size
-from .extent import Extent, measure
-from .marks import Mark, Mend, cut_values, joined_to, listed, mask_on
+from .enclosed import enclosed, likeness_of
+from .marks import SURROUNDINGS, Mark, Mend, mask_on, solved
 from .new_part import new_part
-from .tissue import Tissue
+
+START = 1.75
+"""The border moves at most this many depths, unless the image draws it further."""
+
+ALONG, ASIDE = 3.6, 0.14
+"""How fast the evidence fades away from the mark, for each of its lengths and for each of its depths."""
 
 APPEARANCE = 0.35
-
-SUPPORT, VETO = 0.6, 2.5
-"""How much a trusted edge can add to the evidence on the mark's side, and take from it on the other."""
+"""The weight of how much a voxel looks like the mark, and unlike the voxels beyond the mistake."""
 
 SMOOTHNESS = 0.35
-"""The default smoothness, in units of the mark's depth. A trusted edge halves it."""
-
-SURROUNDINGS = 32
-"""The label's border is studied at least this many voxels around the mark."""
+"""The default smoothness, in depths."""
 
 DETACHED = 3.0
 """A mark is on a part of its own if its label lies more than this many radii of the mark's tissue away."""
 
-LARGEST = 2.0
-"""Tissue that is more than this many times as large as the label around it is no mistake, but the label's setting."""
+BETWEEN = 0.1
+"""A third label gives way if it fills this share of the paths from the mark to its label."""
 
 
-def mend(problem: Problem, start: np.ndarray, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> Mend:
-    """`labels` is `start` with the earlier mends. `kept` lists the other labels' stroke voxels that bind already."""
+def mend(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> Mend:
+    """The voxels that get the mark's label. Those listed in `kept` are strokes of other labels, and never do."""
     spacing = problem.spacing
-    under = np.unique(labels[tuple(mark.voxels.T)])
     farthest = functools.cache(lambda: DETACHED * object_size(problem, mark.voxels, mark.voxels[:0]))
 
     def own(box: Box) -> np.ndarray:
         return labels[box] == mark.label
 
     def rest(box: Box) -> np.ndarray:
-        return ~np.isin(labels[box], under)
+        return labels[box] != mark.wrong
 
-    border = own
-    extent = measure(mark, own, spacing, farthest if mark.label else lambda: math.inf)
-    if extent is None and 0 not in under:  # The mark renames a part, whose own border says how large it is.
-        border = rest
-        extent = measure(mark, rest, spacing, lambda: math.inf)
-    if extent is None:
-        return new_part(problem, labels, mark, under, farthest())
-    radius = SURROUNDINGS * min(spacing) + extent.length
-    studied, seen = mark.around(radius, spacing), mark.around(2 * extent.deepest + 4 * min(spacing), spacing)
-    tissue = Tissue.learn(
-        problem.image[tuple(mark.voxels.T)], problem.image[studied], start[studied], mark.label, under
-    )
-    body = None
-    if tissue.trust > 0.5:
-        body, seen = _plain_mistake(problem, labels, mark, under, tissue, extent, radius)
-    reach = extent.reach(SUPPORT * tissue.trust)
-    box = (mark if body is None else replace(mark, voxels=body)).around(reach, spacing)
-    present, marked, mask = labels[box], mask_on(box, mark.voxels), border(box)
-    free = np.isin(present, _losers(present, marked, mask, under, spacing)) & ~mask_on(box, kept)
-    evidence, outward = extent.position(marked, mask, spacing)
-    if body is not None:
-        past = geodesic(mask_on(box, body), spacing) / np.float32(max(min(extent.depths), 2 * min(spacing)))
-        np.maximum(evidence, 0.5 - past, out=evidence)
-    beyond = free & (outward > 2.5)
-    evidence += APPEARANCE * _appearance(problem.image[box], marked, beyond if beyond.any() else ~mask, spacing)
-    evidence += tissue.trust * np.minimum(VETO * tissue.likeness(problem.image[box]), SUPPORT)
-    part = grown(bounding_box(free & (evidence > -0.5) | marked) or (), (2, 2, 2), free.shape)
-    smoothness = problem.parameters.smoothness or SMOOTHNESS * min(extent.depths) / (1 + tissue.trust)
-    force = evidence[part] / np.float32(smoothness)
-    free, inside = free[part], (marked | mask)[part]
-    level_set, converged = settle_with_force(problem, force, inside, ~(free | inside), spacing)
-    seen = joined(seen, box)
-    gained = joined_to((level_set < 0) & free, marked[part])
-    return Mend(placed(part, box), gained, seen, joined(seen, studied), tissue.trust > 0.5, extent.deepest, converged)
+    seen = mark.around(SURROUNDINGS * min(spacing), spacing)
+    likeness = likeness_of(problem.image, labels, mark, seen)
+    if likeness:
+        whole, seen = enclosed(problem, labels, mark, likeness)
+        if whole:
+            return whole
+    source, depths = own, _depths(mark, own, spacing, farthest if mark.label else lambda: math.inf)
+    if depths is None and mark.wrong:  # The mark renames a part, whose own border says how large it is.
+        source, depths = rest, _depths(mark, rest, spacing, lambda: math.inf)
+    if depths is None:
+        return new_part(problem, labels, mark, seen, farthest())
+    depth = float(depths.mean())
+    length = math.hypot(*np.ptp(mark.voxels, axis=0) * spacing) + min(spacing) + 2 * depth
+    fading = ALONG / length + ASIDE / depth
+    box = mark.around(max(START / fading, depths.max()), spacing)
+    image, marked, inside = problem.image[box], mask_on(box, mark.voxels), source(box)
+    from_label, from_mark = geodesic(inside, spacing), geodesic(marked, spacing)
+    free = np.isin(labels[box], _losers(labels[box], mark, from_label, from_mark)) & ~inside & ~mask_on(box, kept)
+    evidence = START - from_label / depth - fading * from_mark
+    beyond = free & (from_label > 2 * depth)
+    evidence += APPEARANCE * _appearance(image, marked, beyond if beyond.any() else ~inside, spacing)
+    found = solved(problem, mark, box, evidence, SMOOTHNESS * depth, inside, free)
+    return replace(found, seen=joined(seen, box), saw_strokes=bool(likeness), depth=float(depths.max()))
 
 
-def _plain_mistake(
-    problem: Problem, labels: np.ndarray, mark: Mark, under: np.ndarray, tissue: Tissue, extent: Extent, radius: float
-) -> tuple[np.ndarray | None, Box]:
-    """The voxels that continue the mark's tissue, if edges and other labels enclose them, and the box searched.
-
-    Bridges and rims that are much thinner than the mistake do not carry it on.
-    """
-    spacing, value = problem.spacing, problem.strokes[tuple(mark.voxels[0])]
-    for times in (1, 2, 4):
-        box = mark.around(times * radius, spacing)
-        like = (tissue.likeness(problem.image[box]) > 0) & np.isin(labels[box], under)
-        like &= (problem.strokes[box] == 0) | (problem.strokes[box] == value)
-        like &= blur(like, max(min(extent.depths) / 2, min(spacing)), spacing) > 0.7
-        body = joined_to(like, mask_on(box, mark.voxels))
-        if np.count_nonzero(body) > LARGEST * np.count_nonzero(labels[box] == mark.label):
-            break
-        if not cut_values(body, box, mark.bounds).any():
-            return listed(box, body), box
-        problem.on_step()
-    return None, box
+def _depths(
+    mark: Mark, source: Callable[[Box], np.ndarray], spacing: tuple[float, ...], farthest: Callable[[], float]
+) -> np.ndarray | None:
+    """How many mm each voxel of the mark lies from the mask `source(box)`. None if that is beyond `farthest()`."""
+    margin = near = SURROUNDINGS / 8 * min(spacing)
+    while True:
+        box = mark.around(margin, spacing)
+        if (mask := source(box)).any():
+            depths = geodesic(mask, spacing)[mask_on(box, mark.voxels)]
+            if depths.min() > near and depths.min() > farthest():
+                return None
+            if depths.max() <= margin or box == mark.bounds:
+                return depths
+        elif box == mark.bounds or margin > farthest():
+            return None
+        margin *= 2
 
 
-def _losers(
-    present: np.ndarray, marked: np.ndarray, own: np.ndarray, under: np.ndarray, spacing: tuple[float, ...]
-) -> np.ndarray:
-    """The labels that may lose voxels: those under the mark, and those that lie between it and its own label."""
-    if (own | np.isin(present, under)).all():
-        return under
-    to_own = geodesic(own, spacing)
-    between = present[~own & (to_own + geodesic(marked, spacing) <= 1.01 * np.median(to_own[marked]))]
+def _losers(present: np.ndarray, mark: Mark, from_label: np.ndarray, from_mark: np.ndarray) -> np.ndarray:
+    """The labels that may lose voxels: the one under the mark, and those between the mark and its own label."""
+    between = present[(from_label > 0) & (from_label + from_mark <= 1.01 * np.median(from_label[from_mark == 0]))]
     values, counts = np.unique(between, return_counts=True)
-    return np.union1d(under, values[counts > 0.1 * len(between)])
+    return np.append(values[counts > BETWEEN * len(between)], mark.wrong)
 
 
 def _appearance(image: np.ndarray, marked: np.ndarray, beyond: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
+    """From -1 to 1, how much more common each voxel's intensity is on the mark than `beyond` the mistake."""
     contrast = Contrast.between(image[marked], thinned(image[beyond], 5000), thinned(image, 5000))
-    looks = Appearance(blur(contrast(image), 0.7 * min(spacing), spacing), marked, beyond, beyond)
+    looks = Appearance(blur(contrast(image), min(spacing), spacing), marked, beyond, beyond)
     return looks.of_cells(looks.table)

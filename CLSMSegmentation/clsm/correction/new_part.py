@@ -1,4 +1,4 @@
-"""A part that the start lacks altogether is found as any object is, from its mark and the strokes near it."""
+"""Adds a part that the labels lack altogether. It is segmented like any object, from its mark and nearby strokes."""
 
 from __future__ import annotations
 
@@ -6,20 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.boxes import Box, grown, placed, within
+from ..model.boxes import Box, grown, joined, placed, within
 from ..model.distances import geodesic
-from ..model.filters import quantile
 from ..model.objects import solve_object
 from ..model.problem import Problem
 from .marks import Mark, Mend, joined_to, listed, mask_on
 
-OVER, BESIDE = 1.3, 0.8
-"""If the label is on the next thick slice, it is expected to reach this many of its half widths from the mark: over
-its place on that slice, and beside it."""
 
-
-def new_part(problem: Problem, labels: np.ndarray, mark: Mark, under: np.ndarray, reach: float) -> Mend:
-    """Only the labels `under` the mark lose voxels. Strokes and neighbouring slices count within `reach` mm."""
+def new_part(problem: Problem, labels: np.ndarray, mark: Mark, seen: Box, reach: float) -> Mend:
+    """Only the label under the mark loses voxels. Strokes and neighbouring slices count within `reach` mm."""
     value, bounds = int(problem.strokes[tuple(mark.voxels[0])]), mark.bounds
     near = mark.around(reach, problem.spacing)
     others = listed(near, (problem.strokes[near] != 0) & (problem.strokes[near] != value))
@@ -28,19 +23,18 @@ def new_part(problem: Problem, labels: np.ndarray, mark: Mark, under: np.ndarray
         problem,
         image=problem.image[bounds],
         strokes=problem.strokes[bounds],
-        parameters=replace(problem.parameters, model="region"),
         initial=_expected(problem, labels, mark, near),
     )
     patch = solve_object(part, value, painted)
     assert patch is not None
     box = placed(patch.box, bounds)
-    gained = joined_to((patch.level_set < 0) & np.isin(labels[box], under), mask_on(box, mark.voxels))
-    seen = grown(replace(mark, voxels=listed(box, gained)).around(2 * reach, problem.spacing), (1, 1, 1), labels.shape)
-    return Mend(box, gained, seen, seen, True, 0.0, patch.converged, patch.leaked)
+    gained = joined_to((patch.level_set < 0) & (labels[box] == mark.wrong), mask_on(box, mark.voxels))
+    used = grown(replace(mark, voxels=listed(box, gained)).around(2 * reach, problem.spacing), (1, 1, 1), labels.shape)
+    return Mend(box, gained, joined(seen, used), True, 0.0, patch.converged, patch.leaked)
 
 
 def _expected(problem: Problem, labels: np.ndarray, mark: Mark, near: Box) -> np.ndarray | None:
-    """Where the neighbouring slice that holds more of the mark expects the part, as a mask on the mark's slice."""
+    """If the next thick slice has the label, the mark widened to the label's width there. This is a mask on a slice."""
     if problem.across is None:
         return None
     marked = mask_on(near, mark.voxels)
@@ -49,8 +43,7 @@ def _expected(problem: Problem, labels: np.ndarray, mark: Mark, near: Box) -> np
     if not beside[marked].any() or beside.all():
         return None
     beside = joined_to(beside, marked)
-    half_width = quantile(geodesic(~beside, problem.spacing)[beside], 0.9)
+    half_width = geodesic(~beside, problem.spacing).max()
     expected = np.zeros(labels[mark.bounds].shape, bool)
-    reaches = half_width * np.where(beside, OVER, BESIDE)
-    expected[within(near, mark.bounds)] = geodesic(marked, problem.spacing) <= reaches
+    expected[within(near, mark.bounds)] = geodesic(marked, problem.spacing) <= half_width
     return expected

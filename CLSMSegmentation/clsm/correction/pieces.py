@@ -1,82 +1,108 @@
-"""The pieces of a label that a mend cuts off: a leak behind its neck, or the rest of a stray island."""
+"""Removes the pieces of a label that a mend leaves loose: crumbs, a leak behind its neck, and the rest of an island.
+
+In each function, `mark.wrong` is the label that has just lost the voxels `taken`, which are listed one in each row.
+Its loose pieces get `mark.label`. A piece that holds a stroke of its own label always stays.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..model.boxes import Box, bounding_box, grown, slabs
 from ..model.distances import geodesic
-from ..model.filters import quantile, thinned
+from ..model.filters import thinned
 from ..model.problem import Problem
-from .marks import Mark, Mend, cut_values, listed, mask_on
+from .marks import SURROUNDINGS, Mark, cut_values, listed, mask_on, numbered, widened
+
+CRUMB = 0.5
+"""A loose piece is a crumb if it has at most this share of the size of what the mend took."""
 
 THROUGH = 2.5
 """A stroke goes through an island, and not just along its side, if the rest is at most this many times as deep."""
 
-_LOPSIDED = 20
-_ISLAND = 20
+
+@dataclass(frozen=True)
+class _Pieces:
+    """The connected pieces beside a mend, by their `numbers` in `parts`. One `is_open` if it goes on beyond `box`."""
+
+    box: Box
+    parts: np.ndarray
+    numbers: np.ndarray
+    sizes: np.ndarray
+    painted: np.ndarray
+    is_open: np.ndarray
+
+    @classmethod
+    def beside(cls, problem: Problem, labels: np.ndarray, taken: Mark, margin: int) -> _Pieces:
+        box, near = taken.around(margin, (1, 1, 1)), taken.around(1, (1, 1, 1))
+        parts = numbered(labels[box] == taken.wrong)[0]
+        beside = listed(near, widened(mask_on(near, taken.voxels)) & (labels[near] == taken.wrong))
+        numbers = np.unique(parts[mask_on(box, beside)])
+        strokes = problem.strokes[box]
+        own = strokes == taken.wrong if taken.wrong else (strokes != 0) & (strokes != taken.label)
+        is_open = np.isin(numbers, cut_values(parts, box, taken.bounds))
+        return cls(box, parts, numbers, np.bincount(parts.ravel())[numbers], np.isin(numbers, parts[own]), is_open)
+
+    def mask(self, chosen: np.ndarray | np.integer) -> np.ndarray:
+        return np.isin(self.parts, self.numbers[chosen])
+
+
+def crumbs(problem: Problem, labels: np.ndarray, mark: Mark, taken: np.ndarray) -> np.ndarray:
+    """Remove the small pieces, and list their voxels. On thick slices, only the mark's slice counts."""
+    lost = replace(mark, voxels=taken)
+    pieces = _Pieces.beside(problem, labels, lost, max(side.stop - side.start for side in lost.box) // 2 + 1)
+    loose = pieces.mask((pieces.sizes <= CRUMB * len(taken)) & ~pieces.is_open & ~pieces.painted)
+    labels[pieces.box][loose] = mark.label
+    return listed(pieces.box, loose)
 
 
 def cut_off(
-    problem: Problem, labels: np.ndarray, label: int, mark: Mark, mend: Mend, taken: np.ndarray
-) -> tuple[Box, np.ndarray] | None:
-    """What `label` loses besides the voxels `taken` by the mend, as a mask on a box. `labels` are the mended ones.
+    problem: Problem, labels: np.ndarray, mark: Mark, taken: np.ndarray, depth: float, *, leaks: bool = True
+) -> None:
+    """Remove leaks and islands on all their slices. The mark lay `depth` mm deep in the label.
 
-    The label's body stays: the pieces that hold its strokes, or else the largest one. So does any piece that looks like
-    the body and unlike the mark, unless the stroke was drawn right across.
+    The label's body is the pieces that hold its strokes, or else the largest piece. Any other piece is a leak, but it
+    stays if it looks like the body and the stroke did not cut right across. The pieces are an island if they are thin
+    and most of the label lies elsewhere.
     """
-    from scipy import ndimage
-
-    box = grown(mend.box, (1, 1, 1), labels.shape)
-    near = ndimage.maximum_filter(mask_on(box, listed(mend.box, taken)), 3)
-    beside = listed(box, near & (labels[box] == label))
-    if not len(beside):
-        return None
-    crossed = _overhangs(problem.strokes, mark)
-    whole, margin = tuple(slice(0, n) for n in labels.shape), 3
+    lost = replace(mark, voxels=taken, bounds=tuple(slice(0, n) for n in labels.shape))
+    across, margin = _overhangs(problem, mark), SURROUNDINGS // 8
     while True:  # The box grows until it holds every piece that may be lost.
-        box = grown(mend.box, [margin] * 3, labels.shape)
-        parts = ndimage.label(labels[box] == label, np.ones((3, 3, 3)))[0]
-        pieces = np.unique(parts[mask_on(box, beside)])
-        sizes = np.bincount(parts.ravel())[pieces]
-        painted = np.isin(pieces, parts[problem.strokes[box] == label])
-        largest = sizes.argmax()
-        body = painted.copy()
-        body[largest] |= not (crossed and sizes[painted].sum() > np.count_nonzero(taken))
-        is_open = np.isin(pieces, cut_values(parts, box, whole))
-        halved = len(pieces) > 1 and sizes[largest] < _LOPSIDED * (sizes.sum() - sizes[largest])
-        # An island is the whole of a piece, so the body too is followed while the stroke may have gone through it.
-        is_thin = not painted.any() and _depth(parts == pieces[largest], problem.spacing) <= THROUGH * mend.depth
-        if not (is_open & (~body | is_thin & (halved or margin < _ISLAND))).any():
+        pieces = _Pieces.beside(problem, labels, lost, margin)
+        if not len(pieces.numbers):
+            return
+        largest, body = pieces.sizes.argmax(), pieces.painted | (not leaks)
+        body[largest] |= not (across and pieces.sizes[pieces.painted].sum() > len(taken))
+        is_thin = not pieces.painted.any() and _depth(pieces.mask(largest), problem.spacing) <= THROUGH * depth
+        if not (pieces.is_open & (~body | (is_thin and margin < SURROUNDINGS))).any():
             break
         margin *= 3
-    lost, image = ~body, problem.image[box]
-    marked, main = problem.image[tuple(mark.voxels.T)], image[np.isin(parts, pieces[body])]
-    for n in np.flatnonzero(lost & (sizes > np.count_nonzero(taken))) if not crossed else ():
-        lost[n] = not _is_nearer(image[parts == pieces[n]], main, marked)
-    if is_thin and not is_open[largest]:  # It goes if most of it has gone, or if most of the label lies elsewhere.
-        size = sizes.sum() + np.count_nonzero(taken)
-        lost[largest] = 4 * sizes[largest] <= size or _holds(labels, label, size + sizes.sum())
-    return (box, np.isin(parts, pieces[lost])) if lost.any() else None
+    loose, image = ~body, problem.image[pieces.box]
+    for n in np.flatnonzero(loose & (pieces.sizes > len(taken))) if not across else ():
+        loose[n] = not _is_nearer(image[pieces.mask(n)], image[pieces.mask(body)], problem.image[tuple(mark.voxels.T)])
+    if is_thin and not pieces.is_open.any() and _holds(labels, mark.wrong, 2 * pieces.sizes.sum() + len(taken)):
+        loose[:] = True
+    labels[pieces.box][pieces.mask(loose)] = mark.label
 
 
 def _depth(mask: np.ndarray, spacing: tuple[float, ...]) -> float:
     return float(geodesic(~mask[grown(bounding_box(mask) or (), (1, 1, 1), mask.shape)], spacing).max())
 
 
-def _overhangs(strokes: np.ndarray, mark: Mark) -> bool:
+def _overhangs(problem: Problem, mark: Mark) -> bool:
     """Whether the mark's stroke goes on beyond the mistake."""
-    from scipy import ndimage
-
-    box = grown(mark.box, (1, 1, 1), strokes.shape)
-    marked = mask_on(box, mark.voxels)
-    return bool((ndimage.maximum_filter(marked, 3) & ~marked & (strokes[box] == strokes[box][marked][0])).any())
+    box = grown(mark.box, (1, 1, 1), problem.strokes.shape)
+    marked, strokes = mask_on(box, mark.voxels), problem.strokes[box]
+    return bool((widened(marked) & ~marked & (strokes == strokes[marked][0])).any())
 
 
 def _is_nearer(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     """Whether intensities are nearer to the first sample than to the second, by more than their own spread."""
-    low, middle, high = (quantile(thinned(values), share) for share in (0.25, 0.5, 0.75))
-    return abs(middle - quantile(second, 0.5)) - abs(middle - quantile(thinned(first), 0.5)) > (high - low) / 2
+    values, first, second = (thinned(sample).astype(float) for sample in (values, first, second))
+    middle = np.median(values)
+    return abs(middle - np.median(second)) - abs(middle - np.median(first)) > np.median(np.abs(values - middle))
 
 
 def _holds(labels: np.ndarray, label: int, enough: int) -> bool:

@@ -66,6 +66,7 @@ def settle_with_force(
     spacing, shape = problem.coupled(spacing), force.shape
     if problem.across is not None and shape[problem.across] == 1:
         force, inside, outside = (array.squeeze(problem.across) for array in (force, inside, outside))
+        edge = None if edge is None else edge.squeeze(problem.across)
         spacing = spacing[: problem.across] + spacing[problem.across + 1 :]
     settled = _settle(problem, spacing, inside, outside, edge, force, None)
     return settled.level_set.reshape(shape), settled.converged

@@ -17,7 +17,7 @@ SLEEP = 0.02
 SMALL = 2000
 """On a grid of up to this many voxels, finding the band would take longer than it saves."""
 FEWEST_SWEEPS, MOST_SWEEPS = 3, 16
-"""The sweeps for a step on the band. Few suffice on a thin band, but a long run has wide free regions that need more."""
+"""The sweeps for a step on the band. Few suffice on a thin band, but the wide free regions of a long run need more."""
 
 
 @dataclass(frozen=True)
