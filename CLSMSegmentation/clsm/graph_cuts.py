@@ -17,10 +17,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .model.boxes import bounding_box, grown
 from .model.slices import Mode, choose_mode_and_axis
 from .parameters import check_number
-from .solver.errors import Cancelled, InputError
-from .validation import as_image, as_mask, as_spacing, as_strokes, check_no_overlap
+from .run import Watch
+from .solver.errors import InputError
+from .validation import as_image, as_mask, as_spacing, as_strokes, as_values, check_no_overlap
 
 FREE = -1
 """The class of a voxel without a stroke."""
@@ -94,10 +96,19 @@ def graph_cut(
         raise InputError(
             "There are no inside strokes. Graph cuts need some, and take no initial contour: paint the object."
         )
-    seeds = np.full(image.shape, FREE, np.int8)
-    seeds[outside], seeds[inside] = 0, 1
-    classes, converged, mode, axis = _segment(image, seeds, spacing, mode, axis, parameters, progress, cancel)
-    return GraphCut(classes == 1, converged, mode, axis)
+    strokes = inside + np.uint8(2) * outside
+    cut = graph_cut_labels(
+        image,
+        strokes,
+        outside=[2],
+        spacing=spacing,
+        mode=mode,
+        axis=axis,
+        parameters=parameters,
+        progress=progress,
+        cancel=cancel,
+    )
+    return GraphCut(cut.labels == 1, cut.converged, cut.mode, cut.axis)
 
 
 def graph_cut_labels(
@@ -114,75 +125,45 @@ def graph_cut_labels(
 ) -> GraphCutLabelling:
     """Segment one object for each stroke value that is not named in `outside`. Every stroke keeps its label.
 
-    Args:
-        image: Grey levels, [k, j, i] or [j, i].
-        strokes: A label map on the image's grid, 0 where nothing is painted.
-        outside: The stroke values that mark the background. Without any, the rim of the searched region stands in.
-        spacing: The voxel size in mm, in the order of the array's axes.
-        mode: "slices", "3d" or "auto". Slice by slice, a slice without an object's strokes takes its seeds from the
-            painted slices on both sides, and those past the last painted slice stay empty.
-        axis: The array axis across the slices. None picks the coarsest, or else the painted one.
-        parameters: The weights of the graph.
-        progress: Called with the share of the work that is done.
-        cancel: Asked before each cut. If it returns true, `Cancelled` is raised.
+    The arguments are those of `segment_labels`. Without outside strokes, the rim of the searched region stands in for
+    them. Slice by slice, a slice without an object's strokes takes its seeds from the painted slices on both sides, and
+    slices past the last painted one stay empty. `cancel` is asked before each cut.
     """
     image = as_image(image)
-    strokes = as_strokes(strokes, image.shape)
-    named = np.asarray(list(outside) if isinstance(outside, Iterable) else [outside])
-    if named.size and (named.dtype.kind not in "uif" or (named <= 0).any()):
-        raise InputError(f"outside is {outside!r}. Give the stroke values that mark the background, such as (4,).")
-    painted = strokes != 0
-    values = np.setdiff1d(strokes[painted], named)
+    strokes, sizes = as_strokes(strokes, image.shape), as_spacing(spacing, image.ndim)
+    settings = GraphCutParameters() if parameters is None else parameters
+    if not isinstance(settings, GraphCutParameters):
+        raise InputError(f"parameters is a {type(settings).__name__}. Graph cuts take a GraphCutParameters.")
+    painted, background = strokes != 0, as_values(outside)
+    if min(background, default=1) <= 0:
+        raise InputError(f"outside is {outside!r}. Give the stroke values that mark the background, which are above 0.")
+    values = np.setdiff1d(strokes[painted], background).astype(strokes.dtype)
     if not values.size:
         raise InputError(
             "There are no strokes inside any object. Paint the object, with a value that is not 'outside'."
         )
     seeds = np.full(image.shape, FREE, np.min_scalar_type(-values.size - 1))
-    seeds[painted] = np.where(np.isin(strokes[painted], named), 0, np.searchsorted(values, strokes[painted]) + 1)
-    classes, converged, mode, axis = _segment(image, seeds, spacing, mode, axis, parameters, progress, cancel)
-    return GraphCutLabelling(np.insert(values, 0, 0)[classes], converged, mode, axis)
-
-
-def _segment(
-    image: np.ndarray,
-    seeds: np.ndarray,
-    spacing: ArrayLike | None,
-    mode: str,
-    axis: int | None,
-    parameters: GraphCutParameters | None,
-    progress: Callable[[float], None] | None,
-    cancel: Callable[[], bool] | None,
-) -> tuple[np.ndarray, bool, Mode, int]:
-    sizes = as_spacing(spacing, image.ndim)
-    mode, axis = choose_mode_and_axis(mode, axis, sizes, seeds != FREE)
-    settings = GraphCutParameters() if parameters is None else parameters
-    if not isinstance(settings, GraphCutParameters):
-        raise InputError(f"parameters is a {type(settings).__name__}. Graph cuts take a GraphCutParameters.")
-    report = progress or (lambda share: None)
-
-    def check_cancel() -> None:
-        if cancel is not None and cancel():
-            raise Cancelled
-
-    report(0.0)
+    seeds[painted] = np.where(np.isin(strokes[painted], background), 0, np.searchsorted(values, strokes[painted]) + 1)
+    mode, axis = choose_mode_and_axis(mode, axis, sizes, painted)
+    watch = Watch(progress, cancel)
+    watch.progress(0.0)
     if image.ndim == 2 or mode == "3d":
-        classes, converged = _cut_around_strokes(image, seeds, sizes, settings, check_cancel)
+        classes, converged = _cut_around_strokes(image, seeds, sizes, settings, watch)
     else:
         classes, converged = np.zeros_like(seeds), True
         image, seeds, stack = (np.moveaxis(array, axis, 0) for array in (image, seeds, classes))
-        in_plane = sizes[:axis] + sizes[axis + 1 :]
-        plan = _plan_slices(seeds)
+        in_plane, plan = sizes[:axis] + sizes[axis + 1 :], _plan_slices(seeds)
         for done, (k, below, above) in enumerate(plan):
             own = seeds[k]
             if below != above:
                 guess = _seeds_between(stack[below], stack[above], (k - below) / (above - below), in_plane)
                 own = np.where(own == FREE, guess, own)
             if (own > 0).any():
-                stack[k], settled = _cut_around_strokes(image[k], own, in_plane, settings, check_cancel)
+                stack[k], settled = _cut_around_strokes(image[k], own, in_plane, settings, watch)
                 converged &= settled
-            report((done + 1) / len(plan))
-    report(1.0)
-    return classes, converged, mode, axis
+            watch.progress((done + 1) / len(plan))
+    watch.progress(1.0)
+    return GraphCutLabelling(np.insert(values, 0, 0)[classes], converged, mode, axis)
 
 
 def _plan_slices(seeds: np.ndarray) -> list[tuple[int, int, int]]:
@@ -205,8 +186,7 @@ def _seeds_between(below: np.ndarray, above: np.ndarray, share: float, spacing: 
         padded = np.pad(mask, 1)
         return (distance_transform_edt(padded, spacing) - distance_transform_edt(~padded, spacing))[1:-1, 1:-1]
 
-    seeds = np.zeros_like(below)
-    best = np.zeros(below.shape)
+    seeds, best = np.zeros_like(below), np.zeros(below.shape)
     pair, shapes = ((1 - share, below), (share, above)), []
     for label in np.setdiff1d(np.union1d(below, above), 0):
         ends = [(weight, depth(solved == label)) for weight, solved in pair if (solved == label).any()]
@@ -224,22 +204,15 @@ def _seeds_between(below: np.ndarray, above: np.ndarray, share: float, spacing: 
 
 
 def _cut_around_strokes(
-    image: np.ndarray,
-    seeds: np.ndarray,
-    spacing: tuple[float, ...],
-    parameters: GraphCutParameters,
-    check_cancel: Callable[[], None],
+    image: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], parameters: GraphCutParameters, watch: Watch
 ) -> tuple[np.ndarray, bool]:
     """Solve in a box around the objects' strokes, with background beyond it. The box grows if an object reaches it."""
-    from scipy.ndimage import find_objects
-
-    (strokes_box,) = find_objects((seeds > 0).view(np.uint8))
-    is_open = not (seeds == 0).any()
+    strokes_box, is_open = bounding_box(seeds > 0) or (), not (seeds == 0).any()
     samples = {int(label): image[seeds == label] for label in np.unique(seeds[seeds != FREE])}
     margin = OPEN_MARGIN if is_open else MARGIN
     while True:
         pads = [math.ceil(min(margin / h, n)) + 2 for h, n in zip(spacing, seeds.shape, strict=True)]
-        box = tuple(slice(max(s.start - p, 0), s.stop + p) for s, p in zip(strokes_box, pads, strict=True))
+        box = grown(strokes_box, pads, seeds.shape)
         if seeds[box].size > MAX_NODES:
             raise InputError(
                 f"Graph cuts would need {seeds[box].size:,} voxels at once, past their limit of {MAX_NODES:,}. "
@@ -255,7 +228,7 @@ def _cut_around_strokes(
                     flags[inner] = True
         if is_open and (local == 0).any():
             samples[0] = image[box][local == 0]
-        found, converged = _expand(_Energy.build(image[box], samples, spacing, parameters), local, check_cancel)
+        found, converged = _expand(_Energy.build(image[box], samples, spacing, parameters), local, watch)
         if not found[next_to_rim].any():
             classes = np.zeros_like(seeds)
             classes[box] = found
@@ -315,14 +288,14 @@ def _neighbours(shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[np.
     return np.concatenate(first), np.concatenate(second), np.repeat(distances, [part.size for part in first])
 
 
-def _expand(energy: _Energy, seeds: np.ndarray, check_cancel: Callable[[], None]) -> tuple[np.ndarray, bool]:
+def _expand(energy: _Energy, seeds: np.ndarray, watch: Watch) -> tuple[np.ndarray, bool]:
     """Let each label in turn take the free voxels that lower the energy most, until none finds any."""
     free = seeds.ravel() == FREE
     classes = np.where(free, energy.labels[0], seeds.ravel())
     turns = energy.labels[1:] + energy.labels[:1]
     idle = 0
     for label in turns * MAX_ROUNDS:
-        check_cancel()
+        watch.check()
         taken = _best_move(energy, classes, free & (classes != label), label)
         classes[taken] = label
         idle = 1 if taken.size else idle + 1

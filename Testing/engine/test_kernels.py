@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import ndimage, sparse
 
 import clsm
+from clsm.heart import rays, rays_numba, rays_numpy
 from clsm.model import distances, distances_numba, distances_numpy, filters
 from clsm.model.cells import Cells
 
@@ -47,6 +48,16 @@ def test_sweeps_reach_dijkstras_distances_between_26_neighbours(seed, shape):
         np.testing.assert_allclose(
             distance[:, 1:-1, 1:-1].ravel(), sparse.csgraph.dijkstra(graph, indices=source), 1e-5
         )
+
+
+def test_the_ray_twins_agree():
+    random = np.random.default_rng(0)
+    values, origins = random.normal(size=(3, 20, 30)).astype(np.float32), random.uniform(-3, 33, (2, 48, 2)) @ [1, 1j]
+    directions = np.exp(1j * random.uniform(0, 7, origins.shape))
+    calls = [("sample", values, np.array([2, 0]), origins, directions, rays.PLACES, whole) for whole in (False, True)]
+    for name, *arguments in [*calls, ("couple", random.random((2, 48, 25), np.float32), 0.6)]:
+        compiled, plain = (getattr(twin, name)(*arguments) for twin in (rays_numba, rays_numpy))
+        np.testing.assert_allclose(compiled, plain, rtol=1e-4, atol=1e-5)
 
 
 def test_importing_is_light_and_a_broken_numba_is_no_obstacle(tmp_path):

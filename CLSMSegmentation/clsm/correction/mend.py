@@ -70,17 +70,25 @@ def mend(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> 
     if depths is None:
         return new_part(problem, labels, mark, seen, farthest())
     depth = float(depths.mean())
-    length = math.hypot(*np.ptp(mark.voxels, axis=0) * spacing) + min(spacing) + 2 * depth
-    fading = ALONG / length + ASIDE / depth
-    box = mark.around(max(START / fading, depths.max()), spacing)
+    box = mark.around(max(START / _fading(mark, depth, spacing), depths.max()), spacing)
     image, marked, inside = problem.image[box], mask_on(box, mark.voxels), source(box)
     from_label, from_mark = geodesic(inside, spacing), geodesic(marked, spacing)
-    free = np.isin(labels[box], _losers(labels[box], mark, from_label, from_mark)) & ~inside & ~mask_on(box, kept)
-    evidence = START - from_label / depth - fading * from_mark
+    losers = _losers(labels[box], mark, from_label, from_mark)
+    if len(losers) > 1:  # A label between the mark and its own, such as a wall, does not make the mistake wider.
+        depth = min(depth, float(geodesic(rest(box), spacing)[marked].mean()))
+        from_label = np.maximum(from_label - np.float32(depths.mean() - depth), 0)
+    free = np.isin(labels[box], losers) & ~inside & ~mask_on(box, kept)
+    evidence = START - from_label / depth - _fading(mark, depth, spacing) * from_mark
     beyond = free & (from_label > 2 * depth)
     evidence += APPEARANCE * _appearance(image, marked, beyond if beyond.any() else ~inside, spacing)
     found = solved(problem, mark, box, evidence, SMOOTHNESS * depth, inside, free)
     return replace(found, seen=joined(seen, box), saw_strokes=bool(likeness), depth=float(depths.max()))
+
+
+def _fading(mark: Mark, depth: float, spacing: tuple[float, ...]) -> float:
+    """How much evidence is lost with each mm from the mark. The mistake is one depth longer than it at either end."""
+    length = math.hypot(*np.ptp(mark.voxels, axis=0) * spacing) + min(spacing) + 2 * depth
+    return ALONG / length + ASIDE / depth
 
 
 def _depths(
@@ -105,7 +113,7 @@ def _losers(present: np.ndarray, mark: Mark, from_label: np.ndarray, from_mark: 
     """The labels that may lose voxels: the one under the mark, and those between the mark and its own label."""
     between = present[(from_label > 0) & (from_label + from_mark <= 1.01 * np.median(from_label[from_mark == 0]))]
     values, counts = np.unique(between, return_counts=True)
-    return np.append(values[counts > BETWEEN * len(between)], mark.wrong)
+    return np.union1d(values[counts > BETWEEN * len(between)], mark.wrong)
 
 
 def _appearance(image: np.ndarray, marked: np.ndarray, beyond: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
