@@ -10,9 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .cine.runs import follow_heart, follow_objects
 from .heart.priors import HeartPriors, as_priors
-from .heart.stack import check_heart_values, look_for_heart, solve_heart
 from .model.boxes import painted_values
 from .model.cache import Cache
 from .model.problem import Problem
@@ -54,6 +52,8 @@ def segment_heart(
 
     The other arguments are those of `segment`.
     """
+    from .heart.stack import check_heart_values, look_for_heart, solve_heart  # Only now, as SciPy loads slowly.
+
     image, priors, watch = as_image(image), as_priors(priors), Watch(progress, cancel, on_warning)
     strokes = np.zeros(image.shape, np.uint8) if strokes is None else as_strokes(strokes, image.shape)
     check_heart_values(strokes)
@@ -98,6 +98,9 @@ def track_heart(
 
     The other arguments are those of `segment_heart`.
     """
+    from .cine.runs import follow_heart
+    from .heart.stack import check_heart_values, look_for_heart
+
     frames, priors, watch = as_frames(frames), as_priors(priors), Watch(progress, cancel, on_warning)
     keys, masks = as_frame_maps(key_frames, frames.shape, "key_frames"), as_frame_maps(start, frames.shape, "start")
     for maps in (keys, masks):
@@ -138,6 +141,8 @@ def track_labels(
 
     The other arguments are those of `track_heart`.
     """
+    from .cine.runs import follow_objects
+
     frames, watch = as_frames(frames), Watch(progress, cancel, on_warning)
     keys, masks = as_frame_maps(key_frames, frames.shape, "key_frames"), as_frame_maps(start, frames.shape, "start")
     if not (given := [*keys.values(), *masks.values()]):
