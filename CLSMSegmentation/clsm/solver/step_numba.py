@@ -44,6 +44,12 @@ def _write(field: Any, at: Any, offset: Any, values: Any) -> Any:
 
 
 @_compiled
+def mirror(u: np.ndarray, ghosts: np.ndarray, nearest: np.ndarray) -> None:
+    for n in range(len(ghosts)):
+        u[ghosts[n]] = u[nearest[n]]
+
+
+@_compiled
 def begin(s: System, runs: np.ndarray) -> None:
     for colour in range(2):
         for run in range(len(runs)):

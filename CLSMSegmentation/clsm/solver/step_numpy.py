@@ -31,6 +31,11 @@ def _spans(s: System, runs: np.ndarray) -> list[tuple[Span, int]]:
     ]
 
 
+def mirror(u: np.ndarray, ghosts: np.ndarray, nearest: np.ndarray) -> None:
+    """Give each ghost voxel the value of the nearest voxel of the grid."""
+    u[ghosts] = u.take(nearest)
+
+
 def begin(s: System, runs: np.ndarray) -> None:
     """The first pass of a step's assembly. It keeps `u` as `previous`, and clears `mass` for the sums of Q."""
     for at, _ in _spans(s, runs):

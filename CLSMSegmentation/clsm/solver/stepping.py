@@ -23,7 +23,7 @@ PATIENCE = 40
 
 
 class Stepper:
-    """Runs the kernels on the band, which is at first the whole grid. It calls `pulse` before each kernel."""
+    """Runs the kernels on the band, which is at first the whole grid. It calls `pulse` at short intervals."""
 
     def __init__(
         self, grid: Grid, system: System, spacing: Sequence[float], epsilon: float, pulse: Callable[[], None]
@@ -42,8 +42,9 @@ class Stepper:
         self.band = [runs for runs in found if len(runs)]
 
     def portions(self) -> Iterator[np.ndarray]:
-        for runs in self.band:
-            self.pulse()
+        for n, runs in enumerate(self.band):
+            if n:
+                self.pulse()
             yield runs
 
     def assemble(self, time_step: float) -> None:
@@ -52,7 +53,7 @@ class Stepper:
         At the rim of a narrow band, a voxel's Q lacks the faces to its sleeping neighbours. That slows the voxel down
         for one step, and does not change the state of rest.
         """
-        self.grid.mirror(self.system.u)
+        self.kernels.mirror(self.system.u, self.grid.ghosts, self.grid.nearest)
         for runs in self.portions():
             self.kernels.begin(self.system, runs)
         for runs in self.portions():
@@ -61,6 +62,7 @@ class Stepper:
             self.kernels.finish(self.system, runs, self.real(2 * len(self.spacing) / time_step))
 
     def relax(self, omega: float, sweeps: int, *, in_order: bool = False) -> None:
+        self.pulse()
         kernel = self.kernels.relax_in_order if in_order else self.kernels.relax
         for runs in self.portions():
             kernel(self.system, runs, self.real(omega), sweeps)

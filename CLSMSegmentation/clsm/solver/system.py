@@ -37,7 +37,7 @@ class System(NamedTuple):
 
 
 class Grid:
-    """Moves arrays of one shape into fields and back."""
+    """Moves arrays of one shape into fields and back. `nearest` has the grid's voxel for each of the `ghosts`."""
 
     def __init__(self, shape: Sequence[int], dtype: Any) -> None:
         self.shape, self.dtype = tuple(shape), np.dtype(dtype)
@@ -54,9 +54,9 @@ class Grid:
         for n, size, stride in zip(shape, self._padded, self.strides, strict=True):
             inwards = np.add.outer(inwards, np.array([stride] + [0] * n + [-stride, -2 * stride], np.int32)[:size])
         ghosts = np.flatnonzero(inwards != 0)
-        small = np.min_scalar_type(-2 * self.half)
-        self._ghosts = self.index(self._margin + ghosts).astype(small)
-        self._nearest = self.index(self._margin + ghosts + inwards.take(ghosts)).astype(small)
+        small = np.uint32 if 2 * self.half < 2**32 else np.uint64
+        self.ghosts = self.index(self._margin + ghosts).astype(small)
+        self.nearest = self.index(self._margin + ghosts + inwards.take(ghosts)).astype(small)
 
     def index(self, flat: Any) -> Any:
         """Where a voxel lies in a field, from its place in the flat order."""
@@ -72,10 +72,6 @@ class Grid:
         flat = np.empty_like(field)
         flat[::2], flat[1::2] = field[: self.half], field[self.half :]
         return self._volume(flat).copy()
-
-    def mirror(self, field: np.ndarray) -> None:
-        """Give each ghost voxel the value of the nearest voxel of the grid."""
-        field[self._ghosts] = field[self._nearest]
 
     def _volume(self, flat: np.ndarray) -> np.ndarray:
         return flat[self._margin : self._margin + math.prod(self._padded)].reshape(self._padded)[self._inner]
