@@ -14,6 +14,10 @@ Painter = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _IN_PLANE = ndimage.generate_binary_structure(2, 1)[None]
 
 
+def no_strokes(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    return np.zeros_like(strokes)
+
+
 def every_third_slice(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
     kept = np.zeros_like(strokes)
     kept[::3], kept[-1] = strokes[::3], strokes[-1]
@@ -73,6 +77,15 @@ def three_rough(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
             circle = (np.abs(radii - np.median(radii[true == MYOCARDIUM])) < 0.7) & (true == MYOCARDIUM)
             plane[true == MYOCARDIUM] = MYOCARDIUM * circle[true == MYOCARDIUM]
     return rough
+
+
+def tutorial(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """On three slices, a dab, a ring and a line with a brush three pixels wide. A cross lies past each end."""
+    lines = three_computed(strokes, truth)
+    lines[(lines == OUTSIDE) & truth.any(axis=(1, 2), keepdims=True)] = 0
+    lines = np.where(truth == LEFT_VENTRICLE, cavity_dabs(lines, truth), lines)
+    wide = careless_brush(lines, truth)
+    return wide * (wide % OUTSIDE == truth)
 
 
 def three_dabs(strokes: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -163,10 +176,12 @@ def _cut(strokes: np.ndarray, values: tuple[int, ...], share: float) -> np.ndarr
 
 
 PAINTERS: dict[str, Painter] = {
-    "Every third slice": every_third_slice,
-    "Three slices": three_slices,
-    "Three slices, computed strokes": three_computed,
+    "A dab in each structure": three_dabs,
     "One slice": one_slice,
+    "Three slices, rough": three_rough,
+    "Three slices, tidy": three_tidy,
+    "Three slices and crosses": three_slices,
+    "Every third slice": every_third_slice,
     "Fat brush": fat_brush,
     "Careless brush": careless_brush,
     "Half length": half_length,

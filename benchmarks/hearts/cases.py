@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 from unittest import mock
 
@@ -24,31 +22,20 @@ Method = Callable[[Case], np.ndarray]
 
 COLLECTIONS = {
     "vendors": "Cine MRI of other centres",
-    "scar": "Late enhancement",
     "children": "Children",
+    "scar": "Late enhancement",
     "echo": "Long-axis ultrasound",
 }
 
-acdc = functools.cache(data.acdc)
+
+@functools.cache
+def unseen() -> list[Case]:
+    """The ACDC patients that nothing was fitted or tuned on."""
+    return data.acdc(name="acdc_test")
 
 
-def repainted(painter: Painter) -> list[Case]:
-    """ACDC with other strokes. A structure that they leave out is not scored."""
-    cases = []
-    for case in acdc():
-        strokes = painter(case.strokes, case.truth)
-        cases.append(dataclasses.replace(case, strokes=strokes, truth=case.truth * np.isin(case.truth, strokes)))
-    return cases
-
-
-def other_hearts() -> dict[str, list[Case]]:
-    """The other collections, painted on every slice and on three."""
-    found = {
-        title + remark: data.collection(f"hearts/{name}", strokes)
-        for name, title in COLLECTIONS.items()
-        for strokes, remark in (("strokes", ""), ("strokes_three", ", three slices"))
-    }
-    return {title: cases for title, cases in found.items() if cases}
+def repainted(painter: Painter, cases: Sequence[Case] = ()) -> list[Case]:
+    return [dataclasses.replace(case, strokes=painter(case.strokes, case.truth)) for case in cases or unseen()]
 
 
 def scores(method: Method, cases: Sequence[Case]) -> np.ndarray:
@@ -56,10 +43,21 @@ def scores(method: Method, cases: Sequence[Case]) -> np.ndarray:
     return np.array([mean_dice(method(case), case.truth) for case in cases])
 
 
-def ours(case: Case, **options: Any) -> np.ndarray:
-    return clsm.segment_heart(
-        case.image, case.strokes, spacing=case.spacing, on_warning=lambda _: None, **options
-    ).labels
+def segmented(case: Case, **options: Any) -> clsm.Labelling:
+    return clsm.segment_heart(case.image, case.strokes, spacing=case.spacing, on_warning=lambda _: None, **options)
+
+
+def painted(case: Case, **options: Any) -> np.ndarray:
+    """From the strokes alone."""
+    return segmented(case, find=False, **options).labels
+
+
+def found(case: Case, **options: Any) -> np.ndarray:
+    """With the network. A heart that is refused scores 0."""
+    try:
+        return segmented(case, find=True, **options).labels
+    except clsm.InputError:
+        return np.zeros_like(case.truth)
 
 
 def peer(method: Callable[..., np.ndarray], **options: Any) -> Method:
@@ -69,22 +67,14 @@ def peer(method: Callable[..., np.ndarray], **options: Any) -> Method:
 GROW_FROM_SEEDS = [peer(peers.grow_from_seeds, locality=locality) for locality in (0.0, 2.0)]
 
 
-@contextmanager
-def replaced(module: str, name: str, value: object) -> Iterator[None]:
-    """Gives a name in `clsm.<module>` another value, also in the heart's modules that import it."""
-    old = getattr(sys.modules[f"clsm.{module}"], name)
-    with ExitStack() as stack:
-        for title, each in list(sys.modules.items()):
-            if title.startswith(("clsm.heart", f"clsm.{module}")) and getattr(each, name, None) is old:
-                stack.enter_context(mock.patch.object(each, name, value))
-        yield
-
-
-def without_solver(case: Case, **options: Any) -> np.ndarray:
+def without_solver(method: Method) -> Method:
     """The same force, clipped to the barriers."""
 
     def clipped(_: object, *, force: np.ndarray, lower: np.ndarray, upper: np.ndarray, **__: object) -> Settled:
         return mock.Mock(level_set=np.clip(-force, lower, upper), converged=True)
 
-    with mock.patch("clsm.model.flow.settle", clipped):
-        return ours(case, **options)
+    def run(case: Case) -> np.ndarray:
+        with mock.patch("clsm.model.flow.settle", clipped):
+            return method(case)
+
+    return run

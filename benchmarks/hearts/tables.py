@@ -11,64 +11,79 @@ import numpy as np
 import clsm
 from clsm.measures import myocardial_mass_g
 
-from .. import painters, peers
+from .. import data, painters, peers
 from ..corrector import HARM, corrections, mean_dice
 from ..data import Case
 from ..metrics import dice, hausdorff_95, volume_error_ml
 from ..page import table
 from ..timing import in_turn
-from .cases import GROW_FROM_SEEDS, Method, acdc, other_hearts, ours, peer, repainted, scores, without_solver
+from .cases import (
+    COLLECTIONS,
+    GROW_FROM_SEEDS,
+    Method,
+    found,
+    painted,
+    peer,
+    repainted,
+    scores,
+    segmented,
+    unseen,
+    without_solver,
+)
 
 STRUCTURES = (clsm.RIGHT_VENTRICLE, clsm.MYOCARDIUM, clsm.LEFT_VENTRICLE)
 
 
 def peers_table() -> str:
-    methods: dict[str, Method] = {
-        "**`segment_heart`**": ours,
-        "Without the solver": without_solver,
-        "Grow from seeds, locality 2": GROW_FROM_SEEDS[1],
-        "Grow from seeds, slice by slice": peer(peers.grow_from_seeds_by_slice),
-        "Random walker": peer(peers.random_walker),
-        "Geodesic active contour": peer(peers.active_contour),
-        "Our graph cuts": lambda case: (
-            clsm.graph_cut_labels(case.image, case.strokes, outside=case.outside, spacing=case.spacing).labels
-        ),
-        "The edge model": functools.partial(ours, parameters=clsm.Parameters(model="edge")),
+    bare = repainted(painters.no_strokes)
+    methods: dict[str, tuple[Method, Sequence[Case]]] = {
+        "No strokes: found": (found, bare),
+        "No strokes: without the solver": (without_solver(found), bare),
+        "Found": (found, unseen()),
+        "Strokes alone": (painted, unseen()),
+        "Strokes alone, without the solver": (without_solver(painted), unseen()),
+        "Grow from seeds, slice by slice": (peer(peers.grow_from_seeds_by_slice), unseen()),
+        "Random walker": (peer(peers.random_walker), unseen()),
+        "The edge model": (functools.partial(painted, parameters=clsm.Parameters(model="edge")), unseen()),
     }
     rows = []
-    for name, method in methods.items():
+    for name, (method, cases) in methods.items():
         overlaps, distances, masses = [], [], []
-        for case in acdc():
+        for case in cases:
             labels = method(case)
             pairs = [(labels == label, case.truth == label) for label in STRUCTURES]
             overlaps.append([dice(*pair) for pair in pairs])
             distances += [hausdorff_95(*pair, case.spacing) for pair in pairs]
             masses.append(myocardial_mass_g(volume_error_ml(*pairs[1], case.spacing)))
-        means = (f"{value:.3f}" for value in (*np.mean(overlaps, axis=0), np.mean(overlaps)))
-        rows.append([name, *means, f"{np.mean(distances):.1f}", f"{np.mean(masses):+.1f}"])
-    return table(["Method", "RV", "Wall", "LV", "Mean", "HD95, mm", "Mass error, g"], rows)
+        means = (f"{value:.3f}" for value in np.mean(overlaps, axis=0))
+        both = _with_worst(np.mean(overlaps, axis=1))
+        rows.append([name, *means, both, f"{np.mean(distances):.1f}", f"{np.mean(masses):+.1f}"])
+    return table(["Method", "RV", "Wall", "LV", "Mean (worst)", "HD95, mm", "Mass error, g"], rows)
 
 
 def painters_table() -> str:
-    rows = [_row(name, repainted(painter)) for name, painter in painters.PAINTERS.items()]
-    return _against_peer("Strokes", rows)
+    rows = [[name, *_compared(repainted(painter))] for name, painter in painters.PAINTERS.items()]
+    return table(["Strokes", "Found", "Strokes alone", "Grow from seeds"], rows)
 
 
 def scanners_table() -> str:
-    rows = [_row(name, cases) for name, cases in other_hearts().items()]
-    return _against_peer("Images", [*rows, ("**Mean**", np.mean([values for _, values in rows], axis=0).tolist())])
+    """The third column has strokes on three slices, or on the one view of an ultrasound image."""
+    rows = []
+    for name, title in COLLECTIONS.items():
+        cases = data.collection(f"hearts/{name}", "strokes_three") or data.collection(f"hearts/{name}", "strokes")
+        bare = scores(found, repainted(painters.no_strokes, cases))
+        cell = _with_worst(bare[bare > 0]) if bare.any() else ""
+        rows.append([title, f"{np.count_nonzero(bare)} of {len(bare)}", cell, *_compared(cases)])
+    return table(["Images", "Recognised", "No strokes", "Found", "Strokes alone", "Grow from seeds"], rows)
 
 
-def _row(name: str, cases: Sequence[Case]) -> tuple[str, list[float]]:
-    found = scores(ours, cases)
-    return name, [found.mean(), found.min(), max(scores(method, cases).mean() for method in GROW_FROM_SEEDS)]
+def _compared(cases: Sequence[Case]) -> list[str]:
+    best = max(scores(method, cases).mean() for method in GROW_FROM_SEEDS)
+    return [*(_with_worst(scores(method, cases)) for method in (found, painted)), f"{best:.3f}"]
 
 
-def _against_peer(title: str, rows: Sequence[tuple[str, list[float]]]) -> str:
-    return table(
-        [title, "Mean", "Worst", "Grow from seeds"],
-        [[name, *(f"{value:.3f}" for value in values)] for name, values in rows],
-    )
+def _with_worst(values: np.ndarray) -> str:
+    return f"{values.mean():.3f} ({values.min():.2f})"
 
 
 def corrected(method: Method, case: Case) -> list[float]:
@@ -80,26 +95,52 @@ def corrected(method: Method, case: Case) -> list[float]:
 
 
 def corrections_table() -> str:
-    methods: dict[str, Method] = {
-        "`segment_heart`": functools.partial(ours, cache=clsm.Cache()),
-        "Without the solver": functools.partial(without_solver, cache=clsm.Cache()),
-        "Grow from seeds, locality 2": GROW_FROM_SEEDS[1],
+    bare, three = repainted(painters.no_strokes), repainted(painters.three_computed)
+    methods: dict[str, tuple[Method, Sequence[Case]]] = {
+        "Found, from no strokes": (functools.partial(found, cache=clsm.Cache()), bare),
+        "Without the solver": (without_solver(functools.partial(found, cache=clsm.Cache())), bare),
+        "Strokes alone, from three slices": (functools.partial(painted, cache=clsm.Cache()), three),
+        "Grow from seeds, from three slices": (GROW_FROM_SEEDS[1], three),
     }
-    cases, rows = repainted(painters.three_computed), []
-    for name, method in methods.items():
+    rows = []
+    for name, (method, cases) in methods.items():
         series = np.array([corrected(method, case) for case in cases])
         changes = np.diff(series)
-        means = (f"{value:.3f}" for value in series[:, [0, 5, -1]].mean(axis=0))
-        rows.append([name, *means, f"{np.mean(changes < -HARM):.1%}", f"{-changes.min():.3f}"])
+        means = (f"{value:.3f}" for value in series[:, [0, 5]].mean(axis=0))
+        rows.append(
+            [name, *means, _with_worst(series[:, -1]), f"{np.mean(changes < -HARM):.1%}", f"{-changes.min():.3f}"]
+        )
     return table(["Method", "At first", "After 5", "After 20", "Harmful", "Worst drop"], rows)
 
 
-def speed_table() -> str:
+def worst_slice(labels: np.ndarray, truth: np.ndarray) -> int:
+    """The slice with the most wrong voxels."""
+    return int((labels != truth).sum(axis=(1, 2)).argmax())
+
+
+def order_table() -> str:
+    ways = {
+        "Found, no strokes": (painters.no_strokes, True),
+        "Strokes alone, three slices": (painters.three_tidy, False),
+        "Strokes alone, three slices and crosses": (painters.three_computed, False),
+    }
     rows = []
-    for name, cases in (("Every slice", acdc()), ("Three slices", repainted(painters.three_computed))):
-        times = np.array(
-            [in_turn([functools.partial(run, case) for run in (ours, GROW_FROM_SEEDS[0])]) for case in cases]
-        )
+    for name, (painter, find) in ways.items():
+        results = [(segmented(case, find=find), case.truth) for case in repainted(painter)]
+        hits = [worst_slice(result.labels, truth) in result.least_sure_slices[:2] for result, truth in results]
+        rows.append([name, f"{np.mean(hits):.0%}"])
+    return table(["Result", "Worst slice among the first two"], rows)
+
+
+def speed_table() -> str:
+    three, rows = repainted(painters.three_computed), []
+    ways = {
+        "Found, three slices": (found, three),
+        "Strokes alone, three slices": (painted, three),
+        "Strokes alone, every slice": (painted, unseen()),
+    }
+    for name, (method, cases) in ways.items():
+        times = np.array([in_turn([functools.partial(run, c) for run in (method, GROW_FROM_SEEDS[0])]) for c in cases])
         ratio = np.median(times[:, 1] / times[:, 0])
         rows.append([name, *(f"{1000 * value:.0f}" for value in np.median(times, axis=0)), f"{ratio:.1f} ×"])
-    return table(["Strokes", "Ours, ms", "Grow from seeds, ms", "Our speed"], rows)
+    return table(["Result", "Ours, ms", "Grow from seeds, ms", "Our speed"], rows)

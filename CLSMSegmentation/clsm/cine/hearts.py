@@ -19,11 +19,11 @@ from ..heart.strokes import LEFT, RIGHT, VENTRICLES, Strokes
 from ..heart.view import View
 from .anchors import around
 from .motion import Motion
-from .muscle import keep_trabeculae, keep_wall
+from .muscle import keep_trabeculae
 from .tracking import Cine, Solved
 from .valves import past_valve
 
-LEFT_DOUBT, RIGHT_DOUBT = 3.0, 8.0
+LEFT_DOUBT, RIGHT_DOUBT = 3.0, 9.6
 """How many mm a carried outline may be off."""
 
 CHANGE = 0.015
@@ -59,8 +59,11 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     for ventricle, known in enumerate(anchors):
         if known:
             present[:, ventricle] &= ~past_valve(views, outlines, present[:, ventricle], ventricle, known)
+    # The heart shortens, which pushes muscle into a few slices. So only a stack that holds all of it keeps its mass.
+    whole = [each for each in anchors[LEFT].values() if each.present[LEFT].sum() > 3 and cine.is_smooth]
+    mass = round(np.mean([each.expected(box).mass for each in whole] or 0))
     for t, view in enumerate(views):
-        expected = Traced(view, outlines[t], present[t]).expected(box)
+        expected = Traced(view, outlines[t], present[t]).expected(box).with_mass(0 if t in own else mass)
         for k, patches in solve_stack(cine.problem(t, described.get(t)), expected, cine.labels, priors).items():
             yield t, k, patches
             cine.progress(0.2 + 0.8 * (t + (k or 0) / len(view.image)) / len(views))
@@ -86,8 +89,6 @@ def _carried(
                 outlines[:, k, part] = [known[t].outlines[k, part] for t in sides[0]]
                 continue
             followed = {t: motion.follow(each.outlines[k, part], t) for t, each in known.items()}
-            for t, (moved, _) in followed.items() if ventricle == LEFT else ():
-                keep_wall(moved, t)
             later = np.array([motion.share(*each) for each in zip(sides[0], range(count), sides[1], strict=True)])
             before, after = (np.array([known[t].present[ventricle, k] for t in side]) for side in sides)
             present[:, ventricle, k] = np.where(later > 0.5, after, before)

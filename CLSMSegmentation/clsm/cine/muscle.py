@@ -1,4 +1,4 @@
-"""Muscle keeps its volume over the cycle. Outlines are the left ventricle's: [t, ..., 2, point]."""
+"""The muscle within the left cavity keeps its volume over the cycle. Outlines are the left ventricle's: [t, ..., 2, point]."""
 
 from __future__ import annotations
 
@@ -7,30 +7,15 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..heart import curves
-from ..heart.borders import CAVITY, WALL
+from ..heart.borders import CAVITY
 from ..heart.contrast import BLOOD_SHARE, FAINT
 from ..heart.ends import wall_of
 from ..heart.view import View
-
-KEEP = 0.5
-"""The share of the wall's constant volume, beside the measured motion, in where its outer border is carried."""
-
-SHORTENING = 0.5
-"""The heart shortens too, so the muscle's area on a slice grows by this share of what the cavity's radius loses."""
 
 PURE = 0.7
 """A point with this share of the blood's contrast holds no muscle."""
 
 _RINGS = np.sqrt((np.arange(12) + 0.5) / 12)  # Of equal area.
-_ROUNDS = 2
-
-
-def keep_wall(outlines: np.ndarray, origin: int) -> None:
-    """Move the outer border in every frame towards the wall's volume in the frame `origin`."""
-    cavity, wall = np.moveaxis(curves.squared_radii(outlines), -1, 0)
-    narrowing = 1 - np.sqrt((cavity + 1) / (cavity[origin] + 1))
-    area = (wall - cavity)[origin] * (1 + SHORTENING * narrowing.clip(-1, 1))
-    _grow(outlines[..., WALL, :], KEEP * (np.sqrt(np.maximum(cavity + area, 0)) - np.sqrt(wall)))
 
 
 def keep_trabeculae(views: Sequence[View], outlines: np.ndarray, known: Collection[int]) -> None:
@@ -40,18 +25,15 @@ def keep_trabeculae(views: Sequence[View], outlines: np.ndarray, known: Collecti
     """
     times, keys = np.arange(len(views)), list(known)
     shares = np.transpose([np.interp(times, keys, one, period=len(times)) for one in np.eye(len(keys))])
-    for _ in range(_ROUNDS):
+    for _ in range(2):  # The second round sees the muscle that the first has taken in.
         muscle = np.array([_muscle_within(view, each) for view, each in zip(views, outlines, strict=True)])
         area = curves.squared_radii(outlines[..., CAVITY, :])
         # The muscles run along the wall, so the part that lies in a slice's cavity shrinks with its radius.
         radius = np.sqrt(area + 1)
         per_radius = muscle / radius
         lack = radius * (shares @ per_radius[keys] - per_radius)
-        _grow(outlines[..., CAVITY, :], np.sqrt(np.maximum(area + lack, 0)) - np.sqrt(area))
-
-
-def _grow(borders: np.ndarray, distances: np.ndarray) -> None:
-    borders += distances[..., None] * curves.normals(borders)
+        growth = np.sqrt(np.maximum(area + lack, 0)) - np.sqrt(area)
+        outlines[..., CAVITY, :] += growth[..., None] * curves.normals(outlines[..., CAVITY, :])
 
 
 def _muscle_within(view: View, outlines: np.ndarray) -> np.ndarray:

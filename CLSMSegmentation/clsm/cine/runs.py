@@ -44,11 +44,12 @@ def follow_heart(
     cine = _cine(replace(blank, across=axis), frames, keys, start, axis, bodies, watch)
     if find:
         beat = FoundBeat(cine := replace(cine, anchors=[[] for _ in bodies]), find, priors)
-        labels, flags = track(cine, beat.solved, (find, priors), beat.corrected)
+        labels, flags = track(cine, beat.solved, (find, priors), beat.corrected, beat.doubts)
     elif blank.parameters.model == "edge":
         labels, flags = track(cine, functools.partial(carried_objects, cine), (carried_objects, axis))
     else:
         labels, flags = track(cine, functools.partial(carried_heart, cine, priors), (priors, axis))
+    flags = [*doubts.of_image(cine.frames[0], labels[0]), *flags]
     if keys:
         painted = np.maximum.reduce(list(cine.keys.values()))
         flags = [*flags, *doubts.of_strokes(labels.max(axis=0), painted, cine.blank.spacing, ends=not (find or start))]

@@ -7,7 +7,7 @@ motion (`objects`). Here all frames are [k, j, i], with the slices first.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +21,9 @@ from .fading import fade
 
 Solved = Iterator[tuple[int, int | None, Mapping[int, Patch]]]
 """The frame, the slice or None for a whole frame, and the patches of each part of a cine."""
+
+DENSE = 16
+"""A cycle of this many frames shows the beat smoothly. With under half as many, the frames do not steady each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +55,33 @@ class Cine:
         """The strokes of the frames that are an anchor of some body."""
         return {t: self.keys[t] for t in sorted(set().union(*self.anchors))}
 
+    @property
+    def is_smooth(self) -> bool:
+        return 2 * len(self.frames) >= DENSE
+
     def problem(self, t: int, strokes: np.ndarray | None = None) -> Problem:
         return replace(self.blank, image=self.frames[t], strokes=self.blank.strokes if strokes is None else strokes)
 
 
 def track(
-    cine: Cine, source: Callable[[], Solved], key: tuple, corrected: Callable[[int], np.ndarray] | None = None
+    cine: Cine,
+    source: Callable[[], Solved],
+    key: tuple,
+    corrected: Callable[[int], np.ndarray] | None = None,
+    doubts: Callable[[np.ndarray], Iterable[Flag]] = lambda _: (),
 ) -> tuple[np.ndarray, list[Flag]]:
     """The labels [t, k, j, i] and what to check in them.
 
     `key` holds the source's settings, for the cache. A source that can make use of a frame's strokes gives its labels
-    for that frame with `corrected`.
+    for that frame with `corrected`. Its `doubts` about its labels hold until the user has been to their place.
     """
     blank, cache = cine.blank, cine.blank.cache
     if cache is None:
-        labels, flags, _ = _collected(cine, source)
+        labels, flags, _ = _collected(cine, source, doubts)
     else:  # Corrections are not among these inputs, so a new one does not run the source again.
         key = *key, blank.spacing, blank.parameters, *map(tuple, (cine.bodies, cine.start, *cine.anchors))
         inputs = [cine.frames, *cine.described.values(), *cine.start.values()]
-        labels, flags, run = cache.remember(key, inputs, lambda: _collected(cine, source))
+        labels, flags, run = cache.remember(key, inputs, lambda: _collected(cine, source, doubts))
         labels = labels.copy()
     changes = {}
     for t in sorted({*cine.keys, *cine.start}):
@@ -85,6 +96,8 @@ def track(
         changes[t] = labels[t].copy(), after
         labels[t] = after
     fade(blank, labels, changes, cine.keys, {*cine.start, *cine.described})
+    seen = {(t, k) for t, each in cine.keys.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()}
+    flags = [f for f in flags if f.slice is None or not (f.frame in cine.start or (f.frame, f.slice) in seen)]
     if empty := [t for t, frame in enumerate(labels) if not frame.any()]:
         wording = (
             f"Nothing was found in {len(empty)} of {len(labels)} frames, the first being frame {empty[0]}. "
@@ -94,7 +107,9 @@ def track(
     return labels, flags
 
 
-def _collected(cine: Cine, source: Callable[[], Solved]) -> tuple[np.ndarray, list[Flag], object]:
+def _collected(
+    cine: Cine, source: Callable[[], Solved], doubts: Callable[[np.ndarray], Iterable[Flag]]
+) -> tuple[np.ndarray, list[Flag], object]:
     """The source's labels and flags, and a token that stands for this run of it."""
     labels = np.zeros(cine.frames.shape, np.min_scalar_type(max(cine.labels)))
     unsettled: set[int] = set()
@@ -110,4 +125,4 @@ def _collected(cine: Cine, source: Callable[[], Solved]) -> tuple[np.ndarray, li
             f"{len(labels)} frames. Raise max_steps, or add strokes where the border has no edge to rest on."
         )
         flags.append(Flag("unsettled", wording, frame=min(unsettled)))
-    return labels, flags, object()
+    return labels, [*flags, *doubts(labels)], object()

@@ -10,32 +10,23 @@ from __future__ import annotations
 import numpy as np
 
 from . import curves
-from .contrast import BLOOD_SHARE, FAINT
+from .contrast import BLOOD_SHARE, FAINT, NOISE
 from .rays import PLACES, clip, passed, per_ray, slope
 
 TISSUE = 0.28
 """The gain for each mm of the right tissue within a border, and the cost of the wrong one."""
 
-CAVITY_EDGE, WALL_EDGE, RIGHT_EDGE = 4.5, 21.0, 9.0
+CAVITY_EDGE, WALL_EDGE, RIGHT_EDGE = 4.5, 18.0, 11.0
 """The gain for a slope of one contrast per mm at the left cavity, around the wall, and at the right cavity."""
 
 BLOOD = 0.23
 """Blood begins at this intensity, since trabeculae darken the rim of a cavity."""
-
-MUSCLE = 0.1
-"""Muscle stays within this much of its darkest intensity."""
 
 FAT = 2.0
 """What brightens again past the thin wall of the right ventricle is fat. It counts this much against blood."""
 
 PAPILLARY = 0.1
 """Muscle within the left cavity costs only this share, as the papillary muscles lie there."""
-
-BRIGHT = 0.34
-"""Around the wall, all that is brighter than this is alike."""
-
-LUNG = 0.6
-"""The weight of an edge from the wall to something darker, against one to something brighter."""
 
 
 def blood_level(values: np.ndarray, cavity: np.ndarray) -> np.ndarray:
@@ -64,15 +55,16 @@ def cavity_cost(values: np.ndarray) -> np.ndarray:
 def wall_cost(values: np.ndarray, outer: np.ndarray, painted: np.ndarray) -> np.ndarray:
     """Muscle ends here, among the places `outer`. On `painted` rays, the darkest intensity so far is muscle."""
     muscle = np.maximum(_darkest(values, outer), 0) * per_ray(painted)
-    unlike = clip(np.abs(values - muscle) / MUSCLE - 1, -0.45, 1)
-    edge = np.maximum(slope(np.minimum(values, BRIGHT)), -LUNG * slope(np.minimum(values, MUSCLE)))
+    unlike = clip(np.abs(values - muscle) / NOISE - 1, -0.45, 1)
+    edge = np.maximum(slope(np.minimum(values, FAINT)), -slope(np.minimum(values, NOISE)))
     return TISSUE * passed(unlike * outer) - WALL_EDGE * edge * outer
 
 
 def right_cost(values: np.ndarray, outer: np.ndarray) -> np.ndarray:
-    """Blood first drops off here, among the places `outer`."""
-    blood = clip(values / BLOOD - 1, -1, 0.6) - FAT * clip(values - _darkest(values, outer) - MUSCLE, 0, 1)
-    return RIGHT_EDGE * np.minimum(slope(clip(values, 0.06, 1.2)), 0) * outer - TISSUE * passed(blood * outer)
+    """Blood first drops off here, among the places `outer`. An edge counts only below the darkest place so far."""
+    darkest = np.where(outer, _darkest(values, outer), values)
+    blood = clip(values / BLOOD - 1, -1, 0.6) - FAT * clip(values - darkest - NOISE, 0, 1)
+    return RIGHT_EDGE * np.minimum(slope(clip(darkest, NOISE, 1.2)), 0) * outer - TISSUE * passed(blood * outer)
 
 
 def drop_across(values: np.ndarray, places: np.ndarray) -> np.ndarray:

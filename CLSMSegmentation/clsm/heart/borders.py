@@ -55,6 +55,18 @@ class Expected:
     def labels(self) -> np.ndarray:
         return labels_of(self.depths)
 
+    @property
+    def mass(self) -> int:
+        """The number of voxels in the wall."""
+        return np.count_nonzero(self.labels == MYOCARDIUM)
+
+    def with_mass(self, mass: int) -> Expected:
+        """The same with the wall's outer border moved evenly towards that `mass`, by no more than SHAPE / 2."""
+        outer, depths = self.depths[WALL][self.depths[CAVITY] >= 0], self.depths.copy()
+        if 0 < mass < outer.size:
+            depths[WALL] -= np.clip(np.partition(outer, mass)[mass], -SHAPE / 2, SHAPE / 2)
+        return replace(self, depths=depths)
+
     def covering(self, strokes: np.ndarray) -> Expected:
         """The same on a box that also holds every inside stroke."""
         extent = bounding_box((strokes % OUTSIDE).any(axis=0))

@@ -18,8 +18,11 @@ BLOOD_SHARE = 0.7
 FAINT = 0.4
 """Blood is dimmer on some slices. Below this share of its usual contrast, a cavity is mostly muscle."""
 
-CLEAR = 0.125
-"""The image counts half where the wall's intensity has this standard deviation, in units of the blood's contrast."""
+NOISE = 0.13
+"""Intensities that differ by less than this share of the blood's contrast are alike."""
+
+HALF_WALL = 4.0
+"""Half of an adult's wall, in mm."""
 
 NEAR_WALL = 12.0
 """A stroke in the wall lies within this many mm of the cavity's blood."""
@@ -27,19 +30,14 @@ NEAR_WALL = 12.0
 SURROUNDINGS = 40.0
 """The heart and its muscle are looked for within this many mm of the inside strokes."""
 
-DARK_SHARE = 0.25
-"""Trabeculae lie just past the blood too, so muscle is this quantile of what is there."""
-
-_INTO_WALL = 5  # In mm.
-
 
 @dataclass(frozen=True)
 class Intensities:
     """The intensities of muscle and blood.
 
     Attributes:
-        clarity: From 0 to 1, the weight of the image against the strokes and the shape: 1 / (1 + (σ / CLEAR)²). It is
-            near 1 in cine MRI, and near 0 with bright scar or in ultrasound.
+        clarity: From 0 to 1, the weight of the image against the strokes and the shape: 1 / (1 + (σ / NOISE)²), where
+            σ is the deviation of the wall's intensity. It is near 1 in cine MRI, and near 0 with scar or in ultrasound.
     """
 
     muscle: float
@@ -103,7 +101,7 @@ def learn_contrast(
         own = values[pool & (k == plane)]
         spreads.append(values[wall & (k == plane)].std() / (max(quantile(own, BLOOD_SHARE), FAINT) if own.size else 1))
     spread = quantile(np.array(spreads or [0]), 0.5)
-    return Intensities(contrast.muscle, contrast.blood, 1 / (1 + (spread / CLEAR) ** 2))
+    return Intensities(contrast.muscle, contrast.blood, 1 / (1 + (spread / NOISE) ** 2))
 
 
 def _past_blood(
@@ -111,12 +109,12 @@ def _past_blood(
 ) -> float:
     """The muscle's intensity just past the blood, on rays from the voxels `pool`. `other` is a first guess of it."""
     k, j, i = (index[:: len(index) // 20 + 1, None, None] for index in pool)
-    steps = DIRECTIONS[::4, None] * np.arange(SURROUNDINGS + _INTO_WALL)
+    steps = DIRECTIONS[::4, None] * np.arange(SURROUNDINGS + HALF_WALL)
     rows, columns = (
         np.rint(start + part / h).astype(int).clip(0, n - 1)
         for start, part, h, n in zip((j, i), (steps.imag, steps.real), spacing, image.shape[1:], strict=True)
     )
     values = image[k, rows, columns].astype(float)
     past = np.logical_or.accumulate(np.abs(values - other) < np.abs(values - blood), axis=2).cumsum(axis=2)
-    found = values[past == _INTO_WALL]
-    return quantile(found, DARK_SHARE if blood > other else 1 - DARK_SHARE) if found.size else other
+    found = values[past == HALF_WALL + 1]
+    return quantile(found, 1 - BLOOD_SHARE if blood > other else BLOOD_SHARE) if found.size else other

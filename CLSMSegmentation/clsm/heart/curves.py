@@ -59,11 +59,6 @@ def support(points: np.ndarray) -> np.ndarray:
     return along_directions(points).max(axis=-2)
 
 
-def holds(reach: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Which points lie in the convex shape with the support `reach`."""
-    return (along_directions(points) - reach).max(axis=-1) < 0
-
-
 def from_support(reach: np.ndarray) -> np.ndarray:
     """The convex curves with the supports `reach`."""
     corners = (reach + 1j * (reach[:, _NEXT] - reach[:, _PREVIOUS]) / (2 * np.sin(_STEP))) * DIRECTIONS

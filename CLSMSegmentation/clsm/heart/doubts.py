@@ -1,20 +1,29 @@
-"""Flags about a heart that only its strokes can show. `clsm.measures.checks` has those that its labels show."""
+"""Where to look in a heart, going by its image, its strokes and the network. Arrays are stacks [k, j, i].
+
+`clsm.measures.checks` has the flags that the labels alone can raise.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ..flags import Flag
 from ..measures.checks import heart_flags
 from ..model.boxes import bounding_box
-from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
+from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
+from .borders import SHAPE, Expected
+from .contrast import FAINT
 from .priors import HeartPriors
 from .strokes import Strokes
 
 SURROUNDED = 0.7
 """A wall's stroke that runs this share of a turn around a cavity makes it the left ventricle."""
+
+UNDECIDED = 0.05
+"""A slice gets a flag if the network cannot decide on this share of a ventricle there, beyond the usual rim."""
 
 
 def with_those_of_labels(
@@ -27,7 +36,7 @@ def with_those_of_labels(
 
 
 def of_strokes(labels: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], *, ends: bool) -> Iterator[Flag]:
-    """For stacks [k, j, i]. `ends` says whether the strokes alone had to tell where the heart ends."""
+    """`ends` says whether the strokes alone had to tell where the heart ends."""
     found, painted = bounding_box(labels != 0), bounding_box(strokes != 0)
     if found is None or painted is None:
         return
@@ -55,3 +64,49 @@ def of_strokes(labels: np.ndarray, strokes: np.ndarray, spacing: Sequence[float]
             "swapped. Here 1 is the right ventricle and 3 the left; M&Ms numbers them the other way."
         )
         yield Flag("swapped", wording, slice=k)
+
+
+def of_image(image: np.ndarray, labels: np.ndarray) -> Iterator[Flag]:
+    """A flag if the cavities look just like what is around them, as in a constant image or in noise."""
+    if (box := bounding_box(labels != 0)) is None:
+        return
+    box = (box[0], *(slice(max(side.start - 2, 0), side.stop + 2) for side in box[1:]))
+    cavities = np.isin(labels[box], (LEFT_VENTRICLE, RIGHT_VENTRICLE))
+    rim = ndimage.maximum_filter(cavities, (1, 5, 5)) & ~cavities
+    inside, beside = (image[box][mask].astype(float) for mask in (cavities, rim))
+    if beside.size and abs(inside.mean() - beside.mean()) <= FAINT / 2 * np.hstack([inside, beside]).std():
+        wording = (
+            "The image shows no contrast between the cavities and their walls, so the volumes come from the strokes "
+            "alone. Check that this is the right image, and that the strokes lie on it."
+        )
+        yield Flag("no-contrast", wording)
+
+
+def undecided(expected: Expected) -> np.ndarray:
+    """[border, k]: how many pixels the network does not put clearly on one side of a border."""
+    return np.count_nonzero(np.abs(expected.depths) < SHAPE / 2, axis=(2, 3))
+
+
+def of_base(unsure: np.ndarray, labels: np.ndarray, rest: np.ndarray, frame: int | None = None) -> Iterator[Flag]:
+    """Flags for the slices that are `undecided`. `rest` holds the labels at end-diastole."""
+    for label, counts in ((LEFT_VENTRICLE, unsure[0]), (RIGHT_VENTRICLE, unsure[2])):
+        held = (labels == label).any(axis=(1, 2))
+        if held.any() and counts.max() - np.median(counts[held]) > UNDECIDED * np.count_nonzero(rest == label):
+            k = int(counts.argmax())
+            wording = (
+                f"The network is unsure whether {'' if frame is None else f'frame {frame}, '}slice {k} shows the "
+                f"{HEART[label].name.lower()}. Paint the ventricle there if it does, or Outside across it if not."
+            )
+            yield Flag("undecided-base", wording, frame, k, label)
+
+
+def unlike_neighbours(labels: np.ndarray, described: np.ndarray) -> np.ndarray:
+    """How many pixels of each slice differ from the slices beside it. They count twice past the `described` slices."""
+    steps = np.count_nonzero(np.diff(labels, axis=0, prepend=0, append=0), axis=(1, 2))
+    between = np.maximum.accumulate(described) & np.maximum.accumulate(described[::-1])[::-1]
+    return (steps[1:] + steps[:-1]) * (2 - between) * labels.any(axis=(1, 2))
+
+
+def uncertainty(doubts: np.ndarray, painted: np.ndarray) -> np.ndarray:
+    """From 0 to 1 in the order of the `doubts`, with the `painted` slices last."""
+    return (doubts / max(doubts.max(), 1) + (doubts > 0) * ~painted) / 2

@@ -9,48 +9,36 @@ from ..structures import OUTSIDE
 from . import curves
 from .appearance import blood_level, median
 from .borders import CAVITY, RIGHT_CAVITY, WALL
-from .contrast import BLOOD_SHARE, FAINT
+from .contrast import BLOOD_SHARE, FAINT, NOISE
 from .neighbours import SPAN
 from .right import ROBUST
 from .strokes import LEFT, RIGHT, VENTRICLES, flag
 from .view import View
 
-OPENING = 0.27
+OPENING = 0.3
 """The left ventricle ends where blood has replaced this share of its wall, or twice that before a crossed-out slice."""
 
 BAND = 0.43
 """The right ventricle ends where a band this much darker parts its atrium from its outflow tract."""
 
-TOP = 8.0
-"""Its valves are looked for within this many mm of the left ventricle's last slice."""
-
-DRY = 0.15
-"""A cavity has closed where it has less than this share of the blood's contrast."""
-
-FADED = 0.25
-"""The right cavity has closed where it has less than this share of its contrast on the last painted slice."""
-
-AIR = -0.15
-"""What is this much darker than the wall is lung."""
-
 RUN = 0.65
 """If more than this share of the slices within the painted range are painted, the heart ends with the strokes."""
 
 
-def find_presence(view: View, weights: np.ndarray, outlines: np.ndarray) -> np.ndarray:
-    """[ventricle, k], from the slices' weights and outlines."""
+def find_presence(view: View, described: np.ndarray, outlines: np.ndarray) -> np.ndarray:
+    """[ventricle, k], from the outlines and the slices [ventricle, k] that strokes describe."""
     strokes = view.strokes
     planes, marked = np.arange(len(outlines)), strokes.array.max(axis=(1, 2))
-    present = np.zeros(weights.shape, bool)
-    for ventricle in np.flatnonzero(weights.any(axis=1)).tolist():
-        weight, painted = weights[ventricle], np.zeros(len(planes), bool)
+    present = np.zeros(described.shape, bool)
+    for ventricle in np.flatnonzero(described.any(axis=1)).tolist():
+        own, painted = described[ventricle], np.zeros(len(planes), bool)
         painted[strokes.index[0][(1 << strokes.labels) & flag(*VENTRICLES[ventricle]) > 0]] = True
-        crossed = _crossed_out(view, outlines, ventricle, weight == 0)
-        if ventricle == RIGHT and weights[LEFT].any():
-            crossed |= ~present[LEFT] & (weight == 0)
-        first, last = np.flatnonzero(weight)[[0, -1]]
+        crossed = _crossed_out(view, outlines, ventricle, ~own)
+        if ventricle == RIGHT and described[LEFT].any():
+            crossed |= ~present[LEFT] & ~own
+        first, last = np.flatnonzero(own)[[0, -1]]
         present[ventricle, first : last + 1] = True
-        dense = weight[first + 1 : last].sum() > RUN * (last - first)
+        dense = own[first + 1 : last].sum() > RUN * (last - first)
         for end, way in ((first, -1), (last, 1)):
             past = planes[end::way]
             if len(past) == 1 or crossed[past[1]] or (dense and not marked[past[1:]].any()):
@@ -59,7 +47,7 @@ def find_presence(view: View, weights: np.ndarray, outlines: np.ndarray) -> np.n
                 ended = _left_has_ended(view, past, outlines[past], bool(crossed[past].any()))
             else:
                 ended = _right_has_ended(view, past, outlines[past], present[LEFT, past].sum())
-            ended |= weights[:, past].max(axis=0) > 0.5  # The other ventricle is painted there, and this one is not.
+            ended |= described[:, past].any(axis=0)  # The other ventricle is painted there, and this one is not.
             ended &= ~np.logical_or.accumulate(painted[past[::-1]])[::-1]
             present[ventricle, past[1:]] = ~np.logical_or.accumulate((ended | crossed[past])[1:])
         present[ventricle] &= ~crossed
@@ -72,7 +60,7 @@ def _left_has_ended(view: View, past: np.ndarray, outlines: np.ndarray, crossed:
     ended = opening - opening[0] > OPENING * (1 + crossed)
     if not crossed:
         cap = max(round(SPAN / view.spacing[0]), 1)  # The wall goes on past the tip of the cavity.
-        ended[cap + 1 :] |= blood_of(view, past, outlines[:, CAVITY])[1:-cap] < DRY
+        ended[cap + 1 :] |= blood_of(view, past, outlines[:, CAVITY])[1:-cap] < NOISE
     return ended
 
 
@@ -86,8 +74,8 @@ def _right_has_ended(view: View, past: np.ndarray, outlines: np.ndarray, beside:
     carried = outlines.copy()  # A slice's own outline may hold only the atrium, and miss the band.
     carried[1:, RIGHT_CAVITY] = right[:-1] + np.diff(curves.centres(left), axis=0)
     atrium = dark_band(view, past, carried) * view.clarity**ROBUST > BAND
-    atrium &= (beside - 1 - np.arange(len(past))) * view.spacing[0] < TOP
-    return atrium | (blood < min(FADED * blood[0], blood[0] - DRY))
+    atrium &= (beside - 1 - np.arange(len(past))) * view.spacing[0] < SPAN  # Near the left one's last slice.
+    return atrium | (blood < min(NOISE, blood[0] - NOISE))
 
 
 def blood_of(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
@@ -112,7 +100,7 @@ def open_share(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarr
     blood = blood_of(view, planes, outlines[:, CAVITY])[:, None]
     wall = wall_of(view, planes, outlines)
     muscle = np.minimum(median(wall)[:, None], blood - FAINT)
-    air = np.maximum(np.minimum(np.sort(wall)[:, [-curves.COUNT // 4]], 0), muscle) + AIR
+    air = np.maximum(np.minimum(np.sort(wall)[:, [-curves.COUNT // 4]], 0), muscle) - NOISE
     return view.clarity * ((wall > (blood + muscle) / 2) | (wall < air)).mean(axis=1)
 
 

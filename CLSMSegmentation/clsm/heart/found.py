@@ -18,6 +18,9 @@ from .contrast import BLOOD_SHARE, Intensities
 SLOPE = 1.5
 """Across a clear border, the network's log-odds change by about this much in each mm."""
 
+RECOGNISED, FAMILIAR = 0.65, 0.8
+"""A heart is recognised if the two networks overlap by the first Dice score. Below the second, it gets a flag."""
+
 NOT_RECOGNISED = (
     "No heart was recognised. The network knows only short-axis MRI of a human heart, with its true spacing in mm."
 )
@@ -29,12 +32,13 @@ class Finder:
 
     window: Window
     gap: float
+    agreement: float
 
     @classmethod
     def of(cls, stacks: Sequence[np.ndarray], spacing: Sequence[float], on_step: Callable[[], None]) -> Finder | None:
         """From some frames [k, j, i] of one cycle. None if no heart is recognised in them."""
-        window = locate(stacks, spacing, on_step)
-        return window and cls(window, spacing[0])
+        window, agreement = locate(stacks, spacing, on_step)
+        return cls(window, spacing[0], agreement) if window and agreement >= RECOGNISED else None
 
     def odds(
         self,

@@ -7,12 +7,11 @@ import numpy as np
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import appearance, curves, position
 from .borders import CAVITY, WALL
-from .contrast import FAINT
-from .position import HALF_WALL
+from .contrast import FAINT, HALF_WALL
 from .priors import HeartPriors
 from .profiles import profile_cost, profiles_of
 from .rays import NOWHERE, PLACES, REACH, Rays, beyond, clip, first, near, per_ray, trace
-from .strokes import flag, ramp
+from .strokes import flag
 from .view import View
 
 STIFFNESS, THICKNESS_STIFFNESS = 1.05, 3.0
@@ -30,17 +29,11 @@ OFF_CENTRE = 1.4
 UNPAINTED_DOUBT = 7.0
 """How many mm the cavity may move in one round where the wall has no stroke."""
 
-OPEN = 0.45
-"""Where it has no stroke, the wall is open, as at a valve, if its intensity is past this share of the blood's."""
-
 RIM = 0.75
 """Experts draw both borders this many mm farther into the wall than the image's edges."""
 
-BLURRED, SHARP = 1.45, 0.95
-"""At the cavity, that goes from BLURRED mm among trabeculae to none where the intensity drops by SHARP."""
-
-FOLLOW = 0.5
-"""The wall's outer border is expected to move by this share of what the cavity's does."""
+BLURRED = 1.45
+"""In a clear image, that goes from this many mm among trabeculae to none where blood meets muscle sharply."""
 
 SHADING = 0.7
 """Away from strokes, the darkest intensity in the expected wall has this share in what counts as muscle there."""
@@ -65,10 +58,10 @@ def from_expected(
     values = _levelled(rays, half, None)
     cost = view.clarity * appearance.cavity_cost(values) + profile_cost(rays.image, profiles[:, CAVITY])
     cavity = _cavity(rays, cost + near(-half, doubt), priors)
-    wall = half + FOLLOW * (cavity + half)
+    wall = (cavity + 3 * half) / 2  # It is expected to move half as far as the cavity has.
     cost = view.clarity * appearance.wall_cost(values, beyond((cavity + wall) / 2), np.zeros(1))
     cost += profile_cost(rays.image, profiles[:, WALL])
-    return _outlines(rays, values, cavity, trace(cost + near(wall, doubt), STIFFNESS))
+    return _outlines(rays, values, cavity, trace(cost + near(wall, doubt), STIFFNESS), RIM)
 
 
 def profiles(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
@@ -110,7 +103,7 @@ def _blood_radii(view: View, planes: np.ndarray, origins: np.ndarray, painted: n
     places = np.arange(NOWHERE // 2, dtype=np.float32)
     values = view.sample(planes, origins, np.broadcast_to(curves.DIRECTIONS, origins.shape), places)
     beside = places > per_ray(np.maximum(painted, 1))
-    dark = beside & (values < OPEN * appearance.blood_level(values, ~beside)[:, None, None])
+    dark = beside & (values < FAINT * appearance.blood_level(values, ~beside)[:, None, None])
     radii = np.where(dark.any(axis=2), dark.argmax(axis=2), places[-1])
     return np.minimum(radii, 1.2 * np.median(radii, axis=1, keepdims=True))
 
@@ -147,10 +140,11 @@ def _between_strokes(
     wall = trace(outer((cavity + expected) / 2) + near(expected, doubt), STIFFNESS)
 
     brightness = (values * (beyond(cavity + 1) > beyond(cavity + 2 * half))).sum(axis=2) / (2 * half)
-    closed = clip(np.maximum(2 * share, 2 - 1.5 * curves.smoothed(brightness) / OPEN), 0, 1)
+    # Where it has no stroke, the wall is open if it is as bright as faint blood.
+    closed = clip(np.maximum(2 * share, 2 - 1.5 * curves.smoothed(brightness) / FAINT), 0, 1)
     # Where a painted wall is open, the valve lies across the ends of its stroke.
     excess = clip(cavity - curves.exits(hull + HALF_WALL / 2, rays.origins, rays.normals), 0, REACH)
-    start = cavity - excess * (1 - closed) * ramp(painted.mean(axis=1, keepdims=True), 0.55, 0.75)
+    start = cavity - excess * (1 - closed) * clip(5 * painted.mean(axis=1, keepdims=True) - 2.75, 0, 1)
     return _outlines(rays, values, start, start + (wall - cavity) * closed)
 
 
@@ -208,9 +202,15 @@ def _cavity(rays: Rays, cost: np.ndarray, priors: HeartPriors) -> np.ndarray:
     return places + clip(curves.exits(curves.support(points), points, rays.normals), 0, REACH)
 
 
-def _outlines(rays: Rays, values: np.ndarray, cavity: np.ndarray, wall: np.ndarray) -> np.ndarray:
+def _outlines(
+    rays: Rays, values: np.ndarray, cavity: np.ndarray, wall: np.ndarray, outer_rim: float | None = None
+) -> np.ndarray:
+    """Both borders, moved into the wall as experts draw them. The outer one moves by default as far as the cavity's."""
     clarity = rays.view.clarity
-    rim = RIM + clarity * (BLURRED * (1 - appearance.drop_across(values, cavity) / SHARP) - RIM)
+    rim = RIM + clarity * (BLURRED * (1 - appearance.drop_across(values, cavity)) - RIM)
     cavity = cavity + rim
-    inner, outer = rays.points(cavity), rays.points(np.maximum(wall - rim.mean(axis=1, keepdims=True), cavity))
+    inner, outer = (
+        rays.points(cavity),
+        rays.points(np.maximum(wall - (outer_rim or rim.mean(axis=1, keepdims=True)), cavity)),
+    )
     return np.stack(curves.evenly((inner + outer) / 2, inner, outer)[1:], axis=1)

@@ -2,7 +2,7 @@
 
 For any quantity y of the slices at heights z, the expected values minimise
 
-    ∫ (y'² + (BEND y'')²) dz / SPAN  +  Σ precision (y - known)².
+    ∫ y'² dz / SPAN  +  Σ precision (y - known)².
 
 The inverse of that quadratic form gives the weight of each known slice, and the variance that remains.
 """
@@ -12,22 +12,17 @@ from __future__ import annotations
 import numpy as np
 
 from . import curves
+from .contrast import HALF_WALL
 
 SPAN = 10.0
 DOUBT = 5.5
 """SPAN mm from a known slice, an outline may be off by about DOUBT mm."""
-
-BEND = 8.0
-"""A trend, such as the narrowing towards the apex, goes on for about this many mm."""
 
 PAINTED, FILLED = 180.0, 2.0
 """The precision of a slice that strokes describe, and of one that was filled, in units of 1 / DOUBT²."""
 
 TAPER = 0.2
 """As in an ellipsoid, a ventricle's squared radius falls as TAPER z² from the widest slice."""
-
-SMALLEST = 4.0
-"""The radius in mm below which no outline is expected to shrink."""
 
 
 class Neighbours:
@@ -39,9 +34,8 @@ class Neighbours:
 
     def __init__(self, precision: np.ndarray, planes: np.ndarray, distance: float) -> None:
         self._planes, self._distance, self._precision = planes, distance, precision
-        slopes, bends = (np.diff(np.eye(len(precision)), order, axis=0) for order in (1, 2))
-        form = (slopes.T @ slopes + (BEND / distance) ** 2 * bends.T @ bends) * SPAN / distance
-        covariance = np.linalg.inv(form + np.diag(precision))[planes]
+        slopes = np.diff(np.eye(len(precision)), axis=0)
+        covariance = np.linalg.inv(slopes.T @ slopes * SPAN / distance + np.diag(precision))[planes]
         self._weights = covariance * precision
         self.doubt = DOUBT * covariance[np.arange(len(planes)), planes] ** 0.25
 
@@ -53,6 +47,6 @@ class Neighbours:
         """The expected curves, from those of all slices."""
         sizes, expected = curves.squared_radii(outlines), self.mean(outlines)
         narrowing = TAPER * ((np.arange(len(sizes)) - np.argmax(sizes * self._precision)) * self._distance) ** 2
-        size = np.maximum(self.mean(sizes + narrowing) - narrowing[self._planes], SMALLEST**2)
+        size = np.maximum(self.mean(sizes + narrowing) - narrowing[self._planes], HALF_WALL**2)
         centre = curves.centres(expected)
         return centre + (expected - centre) * np.sqrt(size / (curves.squared_radii(expected) + 1e-6))[:, None]

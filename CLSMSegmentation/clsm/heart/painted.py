@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,9 @@ from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import curves
 from .appearance import BLOOD
 from .borders import CAVITY, ENCLOSED, RIGHT_CAVITY, SHAPE, WALL, Expected
-from .contrast import BLOOD_SHARE, FAINT, SURROUNDINGS, learn_contrast, relabel_walls
-from .ends import DRY, blood_of, find_presence
-from .outlines import confirmed, find_outlines
-from .position import HALF_WALL
+from .contrast import BLOOD_SHARE, FAINT, HALF_WALL, NOISE, SURROUNDINGS, learn_contrast, relabel_walls
+from .ends import blood_of, find_presence
+from .outlines import find_outlines
 from .priors import HeartPriors
 from .strokes import LEFT, RIGHT, VENTRICLES, Strokes
 from .view import View
@@ -48,8 +48,8 @@ class Traced:
         blood = [blood_of(view, planes, self.outlines[:, border]) for border in (CAVITY, CAVITY, RIGHT_CAVITY)]
         for k, border in np.argwhere(self.present[[LEFT, LEFT, RIGHT]].T):
             depth, level = view.depth_in(self.outlines[k, border]), blood[border][k]
-            if border == CAVITY and level < DRY:  # Towards the apex the cavity closes as its blood fades.
-                depth -= depth.min() * (1 - max(2 * level / DRY - 1, 0))
+            if border == CAVITY and level < NOISE:  # Towards the apex the cavity closes as its blood fades.
+                depth -= depth.min() * (1 - max(2 * level / NOISE - 1, 0))
             if border == RIGHT_CAVITY and not self.outlines[k, WALL].any() and depth.min() < 0:
                 depth = np.maximum(depth, _past_pool(view, k, depth < 0))
             depths[border, k] = depth - GIVE * view.clarity * _tissue(view.image[k] / max(level, FAINT), border)
@@ -70,27 +70,18 @@ def working_box(strokes: np.ndarray, spacing: tuple[float, ...]) -> Box:
 def trace_heart(
     image: np.ndarray, painted: np.ndarray, spacing: tuple[float, ...], priors: HeartPriors, cache: Cache | None = None
 ) -> tuple[Traced, np.ndarray]:
-    """The heart that a stack's own strokes describe, and the share [ventricle, k] that they have in each slice."""
+    """The heart that a stack's own strokes describe, and on which slices [ventricle, k] they describe it."""
     strokes = Strokes(painted, spacing[1:])
-    weights, sure = strokes.weights()
-    contrast = learn_contrast(image, strokes, sure.max(axis=0), spacing[1:])
+    described = strokes.described()
+    contrast = learn_contrast(image, strokes, described.any(axis=0), spacing[1:])
     if (strokes.labels > MYOCARDIUM).all() and relabel_walls(image, strokes, contrast, spacing[1:]):
-        contrast = learn_contrast(image, strokes, sure.max(axis=0), spacing[1:])
+        contrast = learn_contrast(image, strokes, described.any(axis=0), spacing[1:])
     view = View(image, strokes, spacing, contrast)
-
-    def outlines_for(weights: np.ndarray) -> np.ndarray:
-        if cache is None:
-            return find_outlines(view, weights, priors)
-        used = np.array([*strokes.index, strokes.labels]).compress(weights.max(axis=0)[strokes.index[0]], axis=1)
-        key = find_outlines, spacing, priors, view.clarity
-        return cache.remember(key, [weights, used, view.image], lambda: find_outlines(view, weights, priors))
-
-    # Slices whose strokes may only be corrections count as far as they agree with the outlines found without them.
-    outlines = outlines_for(sure.astype(float))
-    weights = sure + confirmed(weights * ~sure, strokes, outlines) * sure.any(axis=1, keepdims=True)
-    if (weights > sure).any():
-        outlines = outlines_for(weights)
-    return Traced(view, outlines, find_presence(view, weights, outlines)), weights
+    trace = functools.partial(find_outlines, view, described, priors)
+    used = np.array([*strokes.index, strokes.labels]).compress(described.any(axis=0)[strokes.index[0]], axis=1)
+    key = find_outlines, spacing, priors, view.clarity
+    outlines = cache.remember(key, [described, used, view.image], trace) if cache else trace()
+    return Traced(view, outlines, find_presence(view, described, outlines)), described
 
 
 def outline_mask(image: np.ndarray, labels: np.ndarray, spacing: tuple[float, ...]) -> Traced:

@@ -7,26 +7,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from .contrast import HALF_WALL
 from .rays import NOWHERE, PLACES, Rays, beyond, first, last, per_ray
 
 CROSSING = 5.0
 """The cost of each mm by which a border passes a stroke."""
 
-HALF_WALL = 4.0
-"""Half of an adult's wall, in mm."""
-
 HALF_WALL_WEIGHT = 0.3
-
-WALL_SHARE = 0.9
-"""The wall reaches about this share of the way from its stroke to the next one outside."""
+"""The weight of a wall's usual thickness, against the gap between its stroke and the next one outside."""
 
 RIGHT_SHARE = 0.4
-"""The same for the right ventricle."""
+"""The right ventricle reaches about this share of the way from its stroke to the next one outside."""
 
 RIGHT_GAP = 9.0
 """How many mm the right ventricle reaches past its strokes where no other stroke follows."""
-
-GAP_WEIGHT = 0.9
 
 
 def limits(rays: Rays, strokes: np.ndarray, inside: int, outside: int) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +37,7 @@ def crossing_cost(least: np.ndarray, most: np.ndarray) -> np.ndarray:
 
 def half_wall_cost(lengths: np.ndarray, gap: np.ndarray) -> np.ndarray:
     """For half of the wall's thickness, given the `gap` from its stroke to the next one outside."""
-    fenced = GAP_WEIGHT * per_ray(gap < NOWHERE / 2) * _off(lengths, WALL_SHARE * gap)
+    fenced = per_ray(gap < NOWHERE / 2) * _off(lengths, gap)
     return HALF_WALL_WEIGHT * _off(lengths, HALF_WALL) + fenced
 
 
@@ -51,7 +45,7 @@ def right_cost(gap: np.ndarray) -> np.ndarray:
     """For the right ventricle's border, on rays that start RIGHT_GAP / 2 past its strokes."""
     start = RIGHT_GAP / 2
     expected = np.where(gap < NOWHERE / 2, RIGHT_SHARE * (gap + start), RIGHT_GAP)
-    return GAP_WEIGHT * _off(np.maximum(PLACES + start, 0) + 1, expected)
+    return _off(np.maximum(PLACES + start, 0) + 1, expected)
 
 
 def _off(lengths: np.ndarray, expected: np.ndarray | float) -> np.ndarray:

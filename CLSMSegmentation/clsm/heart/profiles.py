@@ -8,12 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from . import curves
+from .contrast import NOISE
 from .view import View
 
 MATCH = 2.3
-
-FLAT = 0.1
-"""A profile counts half if its intensities have this standard deviation."""
+"""The gain for a perfect correlation."""
 
 _REACH = 5
 _PLACES = np.arange(-_REACH, _REACH + 1, dtype=np.float32)
@@ -27,7 +26,7 @@ def profiles_of(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndar
 
 def profile_cost(values: np.ndarray, profiles: np.ndarray) -> np.ndarray:
     """For the samples `values` [slice, ray, place]."""
-    count, floor = len(_PLACES), len(_PLACES) * FLAT**2
+    count, floor = len(_PLACES), len(_PLACES) * NOISE**2
     padded = values.take(np.arange(-_REACH, values.shape[2] + _REACH), axis=2, mode="clip")
     windows = np.lib.stride_tricks.sliding_window_view(padded, count, axis=2)
     known = (profiles - profiles.mean(axis=2, keepdims=True)).astype(np.float32)

@@ -16,17 +16,11 @@ from .view import View
 STIFFNESS = 0.6
 """The cost of each mm by which the border changes from one ray to the next."""
 
-RIM = 2.0
-"""Experts draw the border about this many mm beyond the steepest drop, where trabeculae blur into the wall."""
+RIM = 3.1
+"""Experts draw the border up to this many mm beyond the steepest drop, where trabeculae blur into the wall."""
 
-BLURRED, SHARP = 2.5, 1.0
-"""That goes from BLURRED mm where the intensity is even to none where it drops by SHARP."""
-
-DOUBT = 1.2
-"""The right ventricle changes this many times as much as the left one between slices or frames."""
-
-DEPTH, DEEPEST = 0.7, 13.0
-"""An expected border may move this share of the way to the centre in one round, and no more than this many mm."""
+DEEPEST = 13.0
+"""An expected border may move inwards by this many mm in one round."""
 
 CORE = 7.0
 """What lies this many mm within an outline is as sure as a stroke."""
@@ -77,9 +71,9 @@ def from_expected(
     """The outline from each slice's image, near an `expected` one that may be off by `doubt` mm."""
     for _ in range(2):  # The second round's rays follow the horns that the first has found.
         rays = Rays(view, planes, expected)
-        start, septum = np.maximum(DEPTH * rays.centre, -DEEPEST), _septum(rays, left)
+        start, septum = np.maximum(rays.centre, -DEEPEST), _septum(rays, left)
         values = appearance.levelled(rays.image, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
-        cost = near(-RIM, DOUBT * doubt) + profile_cost(rays.image, profiles)
+        cost = near(-RIM, doubt) + profile_cost(rays.image, profiles)
         expected = _outline(rays, values, start, cost, septum, priors.full_right and left is not None)
     return expected
 
@@ -95,19 +89,21 @@ def _septum(rays: Rays, left: np.ndarray | None) -> np.ndarray:
         return np.full(rays.centre.shape, np.inf)
     reach = curves.support(left)
     entry, leave = (way * curves.exits(reach, rays.origins, way * rays.normals) for way in (-1, 1))
-    return np.where((entry < leave) & (leave > rays.centre), entry, np.inf)
+    return np.where((entry < leave) & (leave > 0), entry, np.inf)
 
 
 def _outline(
     rays: Rays, values: np.ndarray, start: np.ndarray, cost: np.ndarray, septum: np.ndarray, convex: bool
 ) -> np.ndarray:
+    # The thin wall is never as dark as muscle, so the darkest place on each ray that leaves the blood counts as 0.
+    darkest = np.where(beyond(start), values, 1).min(axis=2)
+    floor = per_ray(curves.smoothed(np.maximum(darkest, 0) * (darkest < FAINT)))
+    values = (values - floor) / (1 - floor)
     cost = cost + rays.view.clarity**ROBUST * appearance.right_cost(values, beyond(start))
     # The septum is already known, so a ray that has met it may end anywhere farther on.
     met = beyond(septum)
     cost = np.where(met, np.take_along_axis(cost, np.maximum(met.argmax(axis=2) - 1, 0)[..., None], axis=2), cost)
     places = np.minimum(trace(cost, STIFFNESS), np.maximum(septum + 2 * RIM, 0))
-    # The thin wall is never as dark as muscle, so the drop is measured down to the darkest place on each ray.
-    floor = per_ray(curves.smoothed(np.clip(np.where(beyond(start), values, 1).min(axis=2), 0, FAINT)))
-    rim = BLURRED * (1 - appearance.drop_across((values - floor) / (1 - floor), places) / SHARP)
+    rim = RIM * (1 - appearance.drop_across(values, places))
     outline = curves.smoothed(rays.points(np.maximum(places, rays.centre) + rim), 0.8)
     return curves.from_support(curves.support(outline)) if convex else curves.evenly(outline)[0]

@@ -1,15 +1,16 @@
 """Finds how far a breath hold has shifted the heart on a slice, by matching the look of its wall in the neighbours.
 
-odds(shift) = exp(MATCH * correlation - |shift| / doubt)
+odds(shift, growth) = exp(MATCH * correlation - (|shift| + |growth|) / doubt)
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from . import curves
+from .contrast import HALF_WALL
 from .left import half_wall
-from .position import HALF_WALL
 from .view import View
 
 MATCH = 30.0
@@ -18,6 +19,7 @@ MATCH = 30.0
 _RINGS = np.array([-3.5, -1.75, 0, 1.75, 3.5])
 """Where the look is sampled, in halves of the wall's thickness from its middle."""
 
+_GROWTHS = np.array([-3.0, 0, 3])
 _STEPS = np.arange(-14, 15, 2.0)
 _SHIFTS = (_STEPS + 1j * _STEPS[:, None]).ravel()
 _SHIFTS = _SHIFTS[np.abs(_SHIFTS) <= _STEPS[-1]]
@@ -29,11 +31,15 @@ def looks(view: View, planes: np.ndarray, outlines: np.ndarray) -> np.ndarray:
 
 
 def aligned(view: View, planes: np.ndarray, outlines: np.ndarray, look: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-    """Each slice's `outlines`, shifted to where the image has the expected `look`."""
-    seen = _standardised(view.at(planes, _rings(outlines)[:, None] + _SHIFTS[:, None]))
-    gain = MATCH * np.einsum("ksp,kp->ks", seen, _standardised(look)) - np.abs(_SHIFTS) / doubt[:, None]
-    odds = np.exp(gain - gain.max(axis=1, keepdims=True))
-    return outlines + (odds @ _SHIFTS / odds.sum(axis=1))[:, None, None]
+    """Each slice's `outlines`, shifted and widened or narrowed to where the image has the expected `look`."""
+    normals = curves.normals(outlines.mean(axis=1))[:, None]
+    rings = np.stack([_rings(outlines + growth * normals) for growth in _GROWTHS], axis=1)
+    seen = _standardised(view.at(planes, rings[:, :, None] + _SHIFTS[:, None]))
+    gain = MATCH * np.einsum("kgsp,kp->kgs", seen, _standardised(look))
+    gain -= (np.abs(_SHIFTS) + np.abs(_GROWTHS)[:, None]) / doubt[:, None, None]
+    odds = special.softmax(gain, axis=(1, 2))
+    shift, growth = odds.sum(axis=1) @ _SHIFTS, odds.sum(axis=2) @ _GROWTHS
+    return outlines + shift[:, None, None] + growth[:, None, None] * normals
 
 
 def _rings(outlines: np.ndarray) -> np.ndarray:

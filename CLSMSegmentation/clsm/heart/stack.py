@@ -19,8 +19,7 @@ from ..solver.errors import InputError
 from ..structures import OUTSIDE
 from . import doubts
 from .borders import solve_stack
-from .found import NOT_RECOGNISED, Finder
-from .outlines import slices_to_strokes
+from .found import FAMILIAR, NOT_RECOGNISED, Finder
 from .painted import trace_heart, working_box
 from .priors import HeartPriors
 
@@ -32,26 +31,38 @@ def solve_heart(
     image, strokes, cache = as_stack(problem.image, axis), as_stack(problem.strokes, axis), problem.cache
     stack = replace(problem, image=image, strokes=strokes, spacing=stack_spacing(problem.spacing, axis))
     labels = STRUCTURES if find else heart_labels(strokes)
+    flags: list[Flag] = []
     if problem.parameters.model == "edge":
         result = run(Objects(labels), problem, mode, axis, watch, cache)
     else:
         if find:
             odds = cache.remember(find, [image], lambda: find.odds(image)) if cache else find.odds(image)
-            expected, reach = find.expected(image, odds), {}
+            expected = find.expected(image, odds)
             if strokes.any():
                 watch.check()
                 expected = find.informed(expected, find.odds(image, strokes=strokes), strokes)
         else:
             spacing = tuple(h / priors.size for h in stack.spacing)
             box = working_box(strokes, spacing)
-            traced, weights = trace_heart(image[:, box[0], box[1]], strokes[:, box[0], box[1]], spacing, priors, cache)
-            expected, reach = traced.expected(box), dict(enumerate(slices_to_strokes(weights.max(axis=0)).tolist()))
+            traced, described = trace_heart(
+                image[:, box[0], box[1]], strokes[:, box[0], box[1]], spacing, priors, cache
+            )
+            expected = traced.expected(box)
         pieces = solve_stack(stack, expected, labels, priors, watch.progress, axis if mode == "3d" else None)
         result = finish(
-            {None: pieces[0]} if problem.image.ndim == 2 else pieces, labels, problem, mode, axis, reach, watch
+            {None: pieces[0]} if problem.image.ndim == 2 else pieces, labels, problem, mode, axis, {}, watch
         )
+        found = as_stack(result.labels, axis)
+        if find:
+            unsure, painted = doubts.undecided(expected), strokes.any(axis=(1, 2))
+            flags = [flag for flag in doubts.of_base(unsure, found, found) if not painted[flag.slice]]
+            order = doubts.uncertainty(unsure.sum(axis=0), painted)
+        else:
+            painted = described.any(axis=0)
+            order = doubts.uncertainty(doubts.unlike_neighbours(found, painted), painted)
+        result = replace(result, uncertainty=order)
     found = as_stack(result.labels, axis)
-    flags = doubts.of_strokes(found, strokes, stack.spacing, ends=not find)
+    flags = [*doubts.of_image(image, found), *doubts.of_strokes(found, strokes, stack.spacing, ends=not find), *flags]
     for flag in doubts.with_those_of_labels(flags, found, stack.spacing, priors):
         watch.warn(replace(flag, axis=axis))
     return replace(result, credit=CREDIT if find else "")
@@ -87,6 +98,12 @@ def look_for_heart(
         raise InputError(f"{NOT_RECOGNISED} There are {lack} to go by instead. Paint strokes: they serve any image.")
     if finder is None:
         watch.warn(Flag("not-found", f"{NOT_RECOGNISED} This result comes from your strokes or labels alone."))
+    elif finder.agreement < FAMILIAR:
+        wording = (
+            "This image is unlike the cine MRI of adults that the network was fitted on. Check every slice, and paint "
+            "where an outline is wrong."
+        )
+        watch.warn(Flag("unfamiliar", wording))
     return finder, axis
 
 

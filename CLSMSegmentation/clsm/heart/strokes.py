@@ -1,9 +1,8 @@
 """The strokes of a stack as points, and whether they describe a slice or only correct it.
 
 A user who describes a slice paints a cavity and surrounds it with other strokes. A user who corrects one adds a dab.
-Each slice gets a weight for each ventricle: 1 if the ventricle's stroke is surrounded about as fully as on the best
-slice, and down to 0 if it is surrounded much less. The weight says how much the slice's outline comes from its own
-strokes. The rest comes from the neighbouring slices.
+So a slice counts as described if a ventricle's stroke is surrounded about as fully as on the best slice. The outline of
+any other slice comes from its neighbours, and its strokes then bend it.
 """
 
 from __future__ import annotations
@@ -20,17 +19,11 @@ LEFT, RIGHT = 0, 1
 VENTRICLES = ((LEFT_VENTRICLE, MYOCARDIUM), (RIGHT_VENTRICLE,))
 """The labels of LEFT and RIGHT, innermost first."""
 
-LACK = 0.25
-"""Strokes may enclose this share of a turn less than on the best slice. At twice as much, the weight is 0."""
+LACK = 0.3
+"""On a slice that they describe, strokes may enclose this share of a turn less than on the best one."""
 
 _SECTORS = 24
 _IN_SLICE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
-
-
-def ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    """A smooth step from 0 at `low` to 1 at `high`."""
-    share = np.clip((values - low) / (high - low), 0, 1)
-    return share**2 * (3 - 2 * share)
 
 
 class Strokes:
@@ -75,21 +68,15 @@ class Strokes:
         met[k[other], _sectors(self.points[other] - centres[k[other]])] = True
         return np.where(count > 0, met.mean(axis=1), -1)
 
-    def weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weights [ventricle, k], and where they are beyond doubt.
-
-        Several corrections can happen to enclose each other. So a weight is beyond doubt only if it is 1, and the
-        slice has about as much of an outside loop as the best one.
-        """
+    def described(self) -> np.ndarray:
+        """The mask [ventricle, k] of the slices that the strokes describe."""
         left = LEFT_VENTRICLE if LEFT_VENTRICLE in self.labels else MYOCARDIUM
         around = {
             left: [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE],
             RIGHT_VENTRICLE: [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE],
         }
         enclosure = np.array([self.enclosure(label, by) for label, by in around.items()])
-        weights = ramp(enclosure.max(axis=1, keepdims=True) - enclosure, 2 * LACK, LACK) * (enclosure >= 0)
-        loop = np.where(weights == 1, [self.enclosure(label, [OUTSIDE]) for label in around], -1)
-        return weights, (weights == 1) & (loop >= loop.max(axis=1, keepdims=True) - LACK)
+        return (enclosure >= 0) & (enclosure >= enclosure.max(axis=1, keepdims=True) - LACK)
 
 
 def flag(*labels: int) -> int:

@@ -24,20 +24,11 @@ SLICE_GAP = 8.0
 FIELD = (48.0, 1000.0)
 """In mm, the narrowest and the widest field of view in which a human heart is looked for."""
 
-AGREEMENT = 0.6
-"""A heart is recognised if the two networks overlap by this Dice score, averaged over the structures."""
 
-
-def locate(stacks: Sequence[np.ndarray], spacing: Sequence[float], on_step: Callable[[], None]) -> Window | None:
-    """The window on the heart that some frames [k, j, i] of one cycle show, or None if none is recognised."""
-    window, agreement = best_window(stacks, spacing, on_step)
-    return window if agreement >= AGREEMENT else None
-
-
-def best_window(
+def locate(
     stacks: Sequence[np.ndarray], spacing: Sequence[float], on_step: Callable[[], None]
 ) -> tuple[Window | None, float]:
-    """The window on what looks most like a heart, and how well the two networks agree on it."""
+    """The window on what looks most like a heart in some frames [k, j, i], and the Dice score of the two networks."""
     layers, shape, steps = unet.layers_of("survey"), stacks[0].shape[1:], spacing[1:]
     if not all(FIELD[0] <= n * h <= FIELD[1] for n, h in zip(shape, steps, strict=True)):
         return None, 0.0
