@@ -110,7 +110,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/measures/volumes.py
   clsm/measures/wall.py
   clsm/model/__init__.py
-  clsm/model/appearance.py
   clsm/model/barriers.py
   clsm/model/boxes.py
   clsm/model/cache.py
@@ -120,6 +119,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/distances.py
   clsm/model/distances_numba.py
   clsm/model/distances_numpy.py
+  clsm/model/doubt.py
   clsm/model/edge_model.py
   clsm/model/edges.py
   clsm/model/filters.py
@@ -127,13 +127,18 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/filters_numpy.py
   clsm/model/fine.py
   clsm/model/flow.py
-  clsm/model/local_contrast.py
+  clsm/model/loops.py
   clsm/model/objects.py
-  clsm/model/position.py
-  clsm/model/prior.py
   clsm/model/problem.py
-  clsm/model/size.py
+  clsm/model/rays.py
+  clsm/model/seeds.py
   clsm/model/slices.py
+  clsm/model/terms/__init__.py
+  clsm/model/terms/appearance.py
+  clsm/model/terms/local_contrast.py
+  clsm/model/terms/parallel_edges.py
+  clsm/model/terms/position.py
+  clsm/model/terms/prior.py
   clsm/network/__init__.py
   clsm/network/pose.py
   clsm/network/search.py

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,6 +53,23 @@ class Outcome(Result):
         return tuple(int(k) for k in np.argsort(-self.uncertainty, kind="stable") if self.uncertainty[k] > 0)
 
 
+class _OnFirstUse:
+    """A field that may be given as a function, so that an array as large as the image is made only if it is read."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __set__(self, result: object, value: np.ndarray | Callable[[], np.ndarray]) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: object, _: type) -> np.ndarray:
+        if result is None:
+            raise AttributeError("The field has no default.")
+        if callable(value := vars(result)[self._name]):
+            vars(result)[self._name] = value()
+        return vars(result)[self._name]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Segmentation(Outcome):
     """One object.
@@ -63,7 +80,7 @@ class Segmentation(Outcome):
     """
 
     mask: np.ndarray
-    level_set: np.ndarray
+    level_set: _OnFirstUse = _OnFirstUse()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

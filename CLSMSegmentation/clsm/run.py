@@ -102,8 +102,9 @@ def finish(
         _height=barrier_height(spacing, forced=problem.parameters.model == "region"),
     )
     _warn(result, problem.parameters, watch)
-    for label in (label for patches in pieces.values() for label, patch in patches.items() if patch.leaked):
-        watch.warn(leak_flag(label, len(objects) > 1))
+    for label, patch in (each for patches in pieces.values() for each in patches.items()):
+        if patch.guess:
+            watch.warn(_guess_flag(label, len(objects) > 1, patch.guess if labels.ndim == 3 else None))
     watch.progress(1.0)
     return watch.flagged(result)
 
@@ -159,6 +160,20 @@ def _warn(result: Labelling, parameters: Parameters, watch: Watch) -> None:
     else:
         advice = "Paint an inside stroke, or draw the contour around the object's edges."
         watch.warn(Flag("empty", f"The contour shrank to nothing. {advice}"))
+
+
+def _guess_flag(label: int, several: bool, place: tuple[int, int] | None) -> Flag:
+    """`place` is the axis and the index of the slice to paint next."""
+    axis, index = place or (None, None)
+    where = "near it" if axis is None else f"on slice {index} across {'KJI'[axis]}"
+    return Flag(
+        "guess",
+        f"The border{' of {object}' * several} has probably leaked or stopped short: much of it is a guess, on no edge "
+        f"and far from the strokes. Paint inside and outside strokes {where}.",
+        slice=index,
+        label=label,
+        axis=axis,
+    )
 
 
 def leak_flag(label: int, several: bool, frame: int | None = None) -> Flag:

@@ -140,7 +140,7 @@ def test_the_solvers_warnings_name_the_segments():
     image = np.random.default_rng(0).standard_normal((1, 60, 60))
     strokes = [replace(each, voxels=np.arange(6) + 1815 + 20 * n) for n, each in enumerate(segments("Cyst", "Liver"))]
     solution = solve(image, make_plan(assign_roles(strokes), image.shape))
-    leaks = [flag for flag in solution.flags if flag.code == "leak"]
+    leaks = [flag for flag in solution.flags if flag.code == "guess"]
     for flag, label, name in zip(leaks, (1, 2), ("Cyst", "Liver"), strict=True):
         assert flag.label == label and flag.message in solution.warnings
         assert f"The border of '{name}' has probably leaked" in flag.message

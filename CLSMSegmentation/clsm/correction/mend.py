@@ -18,12 +18,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.appearance import Appearance, Contrast
 from ..model.boxes import Box, joined
 from ..model.distances import geodesic
 from ..model.filters import blur, thinned
 from ..model.problem import Problem
-from ..model.size import object_size
+from ..model.rays import read_rays
+from ..model.terms.appearance import Appearance, Contrast
 from .enclosed import enclosed, likeness_of
 from .marks import SURROUNDINGS, Mark, Mend, mask_on, solved
 from .new_part import new_part
@@ -50,7 +50,7 @@ BETWEEN = 0.1
 def mend(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> Mend:
     """The voxels that get the mark's label. Those listed in `kept` are strokes of other labels, and never do."""
     spacing = problem.spacing
-    farthest = functools.cache(lambda: DETACHED * object_size(problem, mark.voxels, mark.voxels[:0]))
+    farthest = functools.cache(lambda: DETACHED * read_rays(problem, mark.voxels, mark.voxels[:0])[2])
 
     def own(box: Box) -> np.ndarray:
         return labels[box] == mark.label

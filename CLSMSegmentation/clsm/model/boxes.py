@@ -21,6 +21,11 @@ def bounding_box(mask: np.ndarray) -> Box | None:
     return tuple(box)
 
 
+def box_around(places: np.ndarray) -> Box:
+    """The smallest box that holds these places, which are given in voxels, one in each row."""
+    return tuple(slice(round(index.min()), round(index.max()) + 1) for index in places.T)
+
+
 def projections(array: np.ndarray) -> list[np.ndarray]:
     """For each axis, which of the slices across it hold a value other than 0."""
     if array.ndim == 1:

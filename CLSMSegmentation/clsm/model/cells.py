@@ -29,14 +29,28 @@ class Cells:
     def spacing(self) -> tuple[float, ...]:
         return tuple(h * n / m for h, n, m in zip(self.voxel_spacing, self.voxels, self.shape, strict=True))
 
-    def marked(self, points: np.ndarray) -> np.ndarray:
-        """The cells that hold any of these voxels of the whole grid, listed one in each row."""
-        marks = np.zeros(np.add(self.shape, 2), bool)  # The outer layer takes the voxels beyond the box.
-        axes = zip(self.box, map(_edges, self.voxels, self.shape), points.T, strict=True)
-        marks[tuple(np.searchsorted(side.start + edges, index, "right") for side, edges, index in axes)] = True
+    def marked(self, places: np.ndarray) -> np.ndarray:
+        """The cells that hold any of these places, which are given in voxels of the whole grid, one in each row."""
+        marks = np.zeros(np.add(self.shape, 2), bool)  # The outer layer takes the places beyond the box.
+        axes = zip(places.T, self.box, self.voxels, self.shape, strict=True)
+        marks[tuple(((at + 0.5 - s.start) * m / n + 1).clip(0, m + 1).astype(np.intp) for at, s, n, m in axes)] = True
         return marks[(slice(1, -1),) * marks.ndim].copy()
 
-    def averaged(self, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def centres(self, mask: np.ndarray) -> np.ndarray:
+        """The voxels in the middle of these cells, as `marked` takes them."""
+        middles = (np.argwhere(mask) + 0.5) * self.voxels / self.shape
+        return middles.astype(np.intp) + [side.start for side in self.box]
+
+    def cut(self, shape: tuple[int, ...], depth: float = 0.0) -> np.ndarray:
+        """The outermost cells, to `depth` mm, on the sides where an image of this shape goes on."""
+        cut = np.zeros(self.shape, bool)
+        for axis, (side, h) in enumerate(zip(self.box, self.spacing, strict=True)):
+            count = max(round(depth / h), 1)
+            cut.swapaxes(0, axis)[:count] |= side.start > 0
+            cut.swapaxes(0, axis)[-count:] |= side.stop < shape[axis]
+        return cut
+
+    def averaged(self, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = np.float32) -> np.ndarray:
         """Each cell's mean of `convert(array)`, which gives float32 and is called on a slab at a time."""
 
         def reduced(values: np.ndarray, axes: Iterable[int]) -> np.ndarray:

@@ -1,67 +1,45 @@
-"""The coarse level of the general model, where the border's length is weighed against the evidence and stops leaks.
+"""The coarse level of the general model. It weighs the border's length against the evidence, which stops leaks.
 
-force = (geodesic position + plain position + prior + appearance) / smoothness
+    force = (geodesic position + WEIGHT · blurred appearance + prior + push) / smoothness
 
-An expected region takes the place of the plain position and the prior.
+An expected region takes the place of the prior.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .appearance import BANDWIDTH, Appearance, Contrast
-from .boxes import Box, grown, margins_for
+from .boxes import grown, margins_for
 from .cells import Cells, cells_for
 from .distances import geodesic
 from .edges import clear_edges
-from .filters import blur, quantile, step_within, thinned
+from .filters import blur, denoised, joined_to, quantile, rim_of, thinned
 from .flow import barrier_height, border_of, force_of, settle_with_force
-from .position import geodesic_position, plain_position
-from .prior import prior
 from .problem import Problem
-from .size import sample_of
+from .seeds import Seeds
+from .terms.appearance import BANDWIDTH, Appearance, Contrast
+from .terms.position import geodesic_position
+from .terms.prior import prior
 
-SMOOTHNESS = 0.18
-"""The default smoothness, in units of the object's size R."""
+SMOOTHNESS = 0.16
+"""The default smoothness, in units of the object's size R. The appearance is blurred with this σ too."""
 
 CELLS_IN_SIZE = {2: 15, 3: 5}
 """How many cells make up R, in 2D and in 3D."""
 
-HOLD, HOLD_IN_DOUBT = 0.9, 0.3
-"""The weight of an expected region, and what it gains if the object's tissue is in doubt."""
+MOST_CELLS = 60_000
+"""Cells get wider if there would be more than this, until each holds 64 voxels."""
+
+WEIGHT = 0.35
+"""The weight of the appearance, beside 1 for the geodesic position. Other organs have the object's grey too."""
+
+HOLD = 0.5, 1.2
+"""The weight of an expected region rises between these as the object's tissue becomes doubtful."""
 
 UNLIKE = -0.6
-"""The rim of the working region seeds the outside where its appearance is negative. Objects often run out of the image,
-so the image's own border does that only below this."""
-
-DENOISING = 1.5
-"""The cells are blurred with a σ of this many cells, times the ratio of noise to contrast."""
-
-_MOST_CELLS = 60_000
-_VOXELS_IN_CELL = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Seeds:
-    """What is known of one object. Strokes and sources list voxels, one in each row.
-
-    Attributes:
-        inside, outside: The strokes.
-        sources: The inside strokes and the core of `expected`.
-        expected: A mask of where the object is expected, which binds nothing.
-        width: That of `expected` in mm, or infinity. It limits the cells and the smoothness, so a thin region survives.
-        extent: The box around `inside` and `expected`.
-    """
-
-    inside: np.ndarray
-    outside: np.ndarray
-    sources: np.ndarray
-    expected: np.ndarray | None
-    width: float
-    extent: Box
+"""Objects often run out of the image, so its border counts as outside only where the appearance is below this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,130 +50,89 @@ class Coarse:
         intensity: Each cell's mean, in the units of `contrast`.
         evidence: The sum of the terms.
         smoothness: The length in mm that the evidence is divided by.
-        level_set: From −1 inside to 1 outside.
-        inside, outside: The cells that hold strokes.
+        inside, outside, sources: The cells that hold these seeds.
         expected: The share of each cell that is expected inside.
     """
 
+    seeds: Seeds
     cells: Cells
     contrast: Contrast
     intensity: np.ndarray
     evidence: np.ndarray
     smoothness: float
-    level_set: np.ndarray
-    converged: bool
     inside: np.ndarray
     outside: np.ndarray
+    sources: np.ndarray
     expected: np.ndarray | None
 
 
-def working_cells(problem: Problem, seeds: Seeds, size: float, margin: float) -> Cells:
-    """The coarse grid for an object of this size."""
-    box = grown(seeds.extent, margins_for(margin * size, problem.spacing), problem.image.shape)
-    voxels = math.prod(side.stop - side.start for side in box)
-    width = min(size, seeds.width) / CELLS_IN_SIZE[_dimensions(problem)]
-    return cells_for(box, problem.spacing, width, max(_MOST_CELLS, voxels // _VOXELS_IN_CELL), problem.across)
+def working_cells(problem: Problem, seeds: Seeds, margin: float) -> Cells:
+    """The coarse grid, which reaches `margin` times the object's size past the sources."""
+    box = grown(seeds.extent, margins_for(margin * seeds.size, problem.spacing), problem.image.shape)
+    width, most = seeds.size / CELLS_IN_SIZE[_dimensions(problem)], max(MOST_CELLS, problem.image[box].size // 64)
+    return cells_for(box, problem.spacing, width, most, problem.across)
 
 
-def solve_coarse(problem: Problem, seeds: Seeds, size: float, cells: Cells, earlier: Coarse | None) -> Coarse:
-    """`earlier` is a result for the same image on the same cells, whose intensities are used again."""
+def weigh(problem: Problem, seeds: Seeds, cells: Cells, earlier: Coarse | None) -> Coarse:
+    """The evidence on cells. `earlier` is that for the same image and cells, whose intensities are used again."""
     image = problem.image
-    rim = _rim_values(image[cells.box], problem.across)
-    contrast = Contrast.between(image[tuple(seeds.sources.T)], image[tuple(seeds.outside.T)], rim)
+    own, other = image[tuple(seeds.sources.T)], image[tuple(seeds.outside.T)]
+    contrast = Contrast.between(own, other, _rim_values(image[cells.box], problem.across))
     if earlier is None:
         intensity = cells.averaged(image, contrast)
     else:
         intensity = contrast(earlier.intensity.astype(float) * earlier.contrast.unit + earlier.contrast.level)
     problem.on_step()
-    inside, outside, sources = map(cells.marked, (seeds.inside, seeds.outside, seeds.sources))
-    expected = None
-    if seeds.expected is not None:
-        expected = cells.averaged(seeds.expected, lambda part: part.astype(np.float32, order="C"))
-    enclosure = _enclosure(seeds, problem.spacing)
-    evidence = _evidence(problem, cells, size, intensity, sources, outside > sources, expected, enclosure)
+    inside, outside, sources, sinks = map(cells.marked, (seeds.inside, seeds.outside, seeds.sources, seeds.sinks))
+    sources = inside | (sources > outside) if (sources > outside).any() else sources
+    expected = None if seeds.expected is None else cells.averaged(seeds.expected)
+    evidence = _evidence(problem, seeds, cells, intensity, sources, sinks > sources, outside > sources, expected)
     # A ball in 3D curves twice as much as a disc of its radius.
-    smoothness = problem.parameters.smoothness or SMOOTHNESS * min(size, seeds.width)
-    smoothness /= _dimensions(problem) - 1
-    force = force_of(problem, evidence, smoothness)
+    smoothness = (problem.parameters.smoothness or SMOOTHNESS * seeds.size) / (_dimensions(problem) - 1)
+    return Coarse(seeds, cells, contrast, intensity, evidence, smoothness, inside, outside, sources, expected)
+
+
+def settle_cells(problem: Problem, coarse: Coarse) -> tuple[np.ndarray, bool]:
+    """The level set from −1 inside to 1 outside, without parts that hold no source, and whether it has settled."""
+    spacing, inside, outside = coarse.cells.spacing, coarse.inside, coarse.outside
+    force = force_of(problem, coarse.evidence, coarse.smoothness)
     # A smoothness that the user has set holds along edges too.
-    edge = None if problem.parameters.smoothness else clear_edges(intensity, sources, problem.across)
-    level_set, converged = settle_with_force(problem, force, inside > outside, outside > inside, cells.spacing, edge)
-    level_set /= np.float32(barrier_height(problem.coupled(cells.spacing)))
-    _drop_islands(level_set, sources if expected is None else sources | (expected > 0.5))
-    return Coarse(cells, contrast, intensity, evidence, smoothness, level_set, converged, inside, outside, expected)
-
-
-def rim_of(cells: Cells, across: int | None) -> np.ndarray:
-    """The outermost cells, of each slice if the volume is solved in slices."""
-    rim = np.zeros(cells.shape, bool)
-    for axis, n in enumerate(cells.shape):
-        if n > 1 and axis != across:
-            rim.swapaxes(0, axis)[[0, -1]] = True
-    return rim if rim.any() else ~rim
-
-
-def cut_of(cells: Cells, shape: tuple[int, ...], depth: float = 0.0) -> np.ndarray:
-    """The outermost cells, to `depth` mm, on the sides where an image of this shape goes on."""
-    cut = np.zeros(cells.shape, bool)
-    for axis, (side, h) in enumerate(zip(cells.box, cells.spacing, strict=True)):
-        count = max(round(depth / h), 1)
-        cut.swapaxes(0, axis)[:count] |= side.start > 0
-        cut.swapaxes(0, axis)[-count:] |= side.stop < shape[axis]
-    return cut
+    edge = None if problem.parameters.smoothness else clear_edges(coarse.intensity, coarse.sources, problem.across)
+    level_set, converged = settle_with_force(problem, force, inside > outside, outside > inside, spacing, edge)
+    level_set /= np.float32(barrier_height(problem.coupled(spacing)))
+    seeded = coarse.sources if coarse.expected is None else coarse.sources | (coarse.expected > 0.5)
+    level_set[(level_set < 0) > joined_to(level_set < 0, seeded)] = 1
+    return level_set, converged
 
 
 def _evidence(
     problem: Problem,
+    seeds: Seeds,
     cells: Cells,
-    size: float,
     intensity: np.ndarray,
-    inside: np.ndarray,
+    sources: np.ndarray,
+    sinks: np.ndarray,
     outside: np.ndarray,
     expected: np.ndarray | None,
-    enclosure: float,
 ) -> np.ndarray:
-    rim, cut = rim_of(cells, problem.across), cut_of(cells, problem.image.shape)
+    rim, cut = rim_of(cells.shape, problem.across), cells.cut(problem.image.shape)
     if expected is not None:
         # The outside is seeded as far beyond the expected border as the inside is seeded within it.
-        depth = quantile(geodesic(inside, cells.spacing)[border_of(expected > 0) | rim & (expected > 0)], 0.5)
-        cut |= geodesic(inside | (expected > 0), cells.spacing) > depth
+        depth = quantile(geodesic(sources, cells.spacing)[border_of(expected > 0) | rim & (expected > 0)], 0.5)
+        cut |= geodesic(sources | (expected > 0), cells.spacing) > depth
         rim |= cut
-    noise = step_within(intensity, inside | outside, problem.across)
-    blurring = min(DENOISING * noise / (quantile(np.abs(intensity[outside | rim]), 0.6) + 1e-6), 2) * min(cells.spacing)
-    calm = blur(intensity, blurring, problem.coupled(cells.spacing))
+    spacing = [h / seeds.size for h in cells.spacing]
+    calm = denoised(intensity, sources | outside, sinks | rim, problem.coupled(spacing), problem.across)
     around = rim & (cut | (np.abs(calm) > BANDWIDTH))  # The object itself may run out of the image.
-    looks = Appearance(calm, inside, outside, around if around.any() else rim, enclosure)
+    looks = Appearance(calm, sources, sinks, around if around.any() else rim, seeds.enclosure)
     appearance = looks.of_cells(looks.table)
-    beyond = outside | ((cut & (appearance < 0) | rim & (appearance < UNLIKE)) > inside)
-    spacing = [h / size for h in cells.spacing]
-    evidence = geodesic_position(looks, inside, beyond, spacing, problem.across)
-    evidence += looks.term()
-    if expected is None:
-        evidence += plain_position(looks, inside, beyond | (cut > inside), spacing)
-        evidence += prior(looks, outside, spacing)
-    else:
-        evidence += (HOLD + HOLD_IN_DOUBT * looks.of_cells(looks.doubt)[inside].mean()) * (2 * expected - 1)
-    return evidence
-
-
-def _enclosure(seeds: Seeds, spacing: tuple[float, ...]) -> float:
-    """How well the outside strokes surround the object: 0 for none or one dab, and 1 from about half a loop on."""
-    if not len(seeds.outside):
-        return 0.0
-    offsets = (sample_of(seeds.outside) - [index.mean() for index in seeds.sources.T]) * spacing
-    directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-9)
-    return min(2 * float(1 - np.linalg.norm(directions.mean(axis=0))), 1.0)
-
-
-def _drop_islands(level_set: np.ndarray, seeds: np.ndarray) -> None:
-    """Keep only the parts that hold a seed."""
-    from scipy.ndimage import label
-
-    parts, count = label((level_set < 0) | seeds, np.ones((3,) * seeds.ndim), np.intp)
-    if count > 1:
-        unseeded = np.ones(count + 1, bool)
-        unseeded[0] = unseeded[parts[seeds]] = False
-        level_set[unseeded.take(parts)] = 1
+    # What is only inferred to lie outside does not stop the object's own tissue.
+    beyond = outside | (((cut | sinks) & (appearance < 0) | rim & (appearance < UNLIKE)) > sources)
+    evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
+    evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
+    if expected is not None:
+        return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (2 * expected - 1)
+    return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure)
 
 
 def _dimensions(problem: Problem) -> int:

@@ -9,12 +9,24 @@ import numpy as np
 
 from ..solver.backend import kernels
 
+DENOISING = 1.5
+"""Cells are blurred with a σ of this many cells, times the ratio of noise to contrast."""
+
 
 def blur(values: np.ndarray, sigma: float, spacing: Sequence[float]) -> np.ndarray:
     """A Gaussian with σ in mm, as a new float32 array."""
     weights = [_gaussian(sigma / h if n > 1 else 0.0) for h, n in zip(spacing, values.shape, strict=True)]
     weights = [_gaussian(0.0)] * (3 - values.ndim) + weights
-    return kernels(__package__, "filters").blur(_as_3d(values, np.float32), *weights).reshape(values.shape)
+    volume = np.ascontiguousarray(values, np.float32).reshape((1, 1, *values.shape)[-3:])
+    return kernels(__package__, "filters").blur(volume, *weights).reshape(values.shape)
+
+
+def denoised(
+    values: np.ndarray, plain: np.ndarray, other: np.ndarray, spacing: Sequence[float], across: int | None = None
+) -> np.ndarray:
+    """`values`, blurred as far as the noise in the mask `plain` hides how far from 0 they lie in the mask `other`."""
+    ratio = step_within(values, plain, across) / (quantile(np.abs(values[other]), 0.6) + 1e-6)
+    return blur(values, min(DENOISING * ratio, 2) * min(spacing), spacing)
 
 
 def distance_to(mask: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
@@ -58,8 +70,30 @@ def thinned(values: np.ndarray, enough: int = 50_000) -> np.ndarray:
     return values.ravel()[:: (values.size // enough) | 1]
 
 
-def _as_3d(array: np.ndarray, dtype: type) -> np.ndarray:
-    return np.ascontiguousarray(array, dtype).reshape((1,) * (3 - array.ndim) + array.shape)
+def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The seeds, and the parts of a mask that touch them."""
+    from scipy.ndimage import label
+
+    parts, count = label(mask | seeds, np.ones((3,) * mask.ndim), np.intp)
+    return (np.bincount(parts[seeds], minlength=count + 1) > 0).take(parts)
+
+
+def rim_of(shape: tuple[int, ...], across: int | None) -> np.ndarray:
+    """The outermost cells of a grid, or of each slice if it is solved in slices."""
+    rim = np.zeros(shape, bool)
+    for axis, n in enumerate(shape):
+        if n > 1 and axis != across:
+            rim.swapaxes(0, axis)[[0, -1]] = True
+    return rim if rim.any() else ~rim
+
+
+def sample_of(points: np.ndarray, count: int = 700) -> np.ndarray:
+    """About `count` of the points, picked so that mirroring or one more stroke leaves the sample much as it was."""
+    if len(points) <= count:
+        return points
+    squares = sum((2 * index - index.min() - index.max()) ** 2 for index in points.T)
+    scatter = (squares * 40503) & 0xFFFF  # Fibonacci hashing of the distance from the middle.
+    return points[scatter <= np.partition(scatter, count)[count]]
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,7 +1,8 @@
 """The fine level of the general model, which finds the border on voxels in a narrow band around the coarse one.
 
     g = 1 − EASE · clarity
-    force = (local contrast + CARRIED · g · evidence) / (SMOOTHING · smoothness) − coarse level set · TETHER / cell
+    force = (local contrast + CARRIED · g · evidence + push) / (SMOOTHING · smoothness)
+            − TETHER · coarse level set / cell
 
 The band is solved tile by tile, so time and memory follow the border. A later run solves only what has changed.
 """
@@ -9,7 +10,6 @@ The band is solved tile by tile, so time and memory follow the border. A later r
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,9 +18,9 @@ import numpy as np
 from .boxes import Box, bounding_box, grown, margins_for, placed, shared, within
 from .coarse import Coarse
 from .filters import blur
-from .flow import barrier_height, settle_with_force
-from .local_contrast import local_contrast
+from .flow import barrier_height, force_of, settle_with_force
 from .problem import Problem
+from .terms.local_contrast import LocalContrast
 
 CARRIED = 0.7
 """The weight of the coarse level's evidence, beside 1 for the local contrast."""
@@ -28,7 +28,7 @@ CARRIED = 0.7
 SMOOTHING = 0.3
 """The share of the smoothness that acts again on voxels. The coarse level has done the rest."""
 
-TETHER = 5.0
+TETHER = 3.0
 """The coarse border holds the fine one against a curvature of this many times 1 / the cell's width."""
 
 EASE = 0.95
@@ -37,7 +37,8 @@ EASE = 0.95
 STALE = 0.009
 """Parts of an earlier result are kept while the volume that would change in them is below this share of the object."""
 
-_TILE = {2: 512, 3: 32}
+TILE = {2: 512, 3: 32}
+"""A tile's width in voxels, in 2D and in 3D."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,25 +57,26 @@ class Fine:
 
 
 class Band:
-    """The cells around a coarse border, with the terms of the force on them."""
+    """The cells around the border of the coarse `level_set`, with the terms of the force on them.
 
-    def __init__(self, problem: Problem, label: int, expected: np.ndarray | None, coarse: Coarse) -> None:
-        self.problem, self.label, self.expected, self.coarse = problem, label, expected, coarse
+    Only `level_set` depends on the push. So the force rises with the push everywhere, and the results are nested.
+    """
+
+    def __init__(self, problem: Problem, coarse: Coarse, local: LocalContrast, level_set: np.ndarray) -> None:
+        self.problem, self.coarse, self.clarity, self.inside = problem, coarse, local.clarity, level_set < 0
         spacing = problem.coupled(coarse.cells.spacing)
         width = min(spacing)
-        self.inside = coarse.level_set < 0
-        slope, offset, band, self.clarity = local_contrast(coarse.intensity, self.inside, width, spacing)
-        self.gain = np.float32(1 / (SMOOTHING * coarse.smoothness))
-        self.tether = np.float32(TETHER / width)
-        self.active = (band > 0) | (coarse.inside > self.inside) | (coarse.outside & self.inside)
-        level_set = coarse.level_set
+        self.gain, self.tether = np.float32(1 / (SMOOTHING * coarse.smoothness)), np.float32(TETHER / width)
+        share = blur(self.inside, width, spacing)
+        self.active = (np.abs(share - 0.5) < 0.494) | (coarse.inside > self.inside) | (coarse.outside & self.inside)
         if coarse.expected is not None:  # The voxels add the expected region back, with the detail that cells lack.
             level_set = level_set + (2 * coarse.expected - 1)
             self.active |= (coarse.expected > 1e-4) & (coarse.expected < 1 - 1e-4)
-        edge = 1 - EASE * self.clarity
-        prior = CARRIED * self.gain * band * edge * coarse.evidence
-        prior -= self.tether * blur(level_set, 0.8 * width, spacing)
-        self.fields = np.stack([prior, slope, offset, np.ones_like(edge) if problem.parameters.smoothness else edge])
+        edge = 1 - EASE * local.clarity
+        rest = local.band * force_of(problem, CARRIED * edge * coarse.evidence, SMOOTHING * coarse.smoothness)
+        rest -= self.tether * blur(level_set, 0.8 * width, spacing)
+        edge = np.ones_like(edge) if problem.parameters.smoothness else edge
+        self.fields = np.stack([rest, local.slope, local.offset, edge])
         voxel = problem.coupled(problem.spacing)
         self.halo = margins_for(1.5 * min(voxel) + width / 4 + 2 * problem.parameters.barrier_smoothing, voxel)
 
@@ -118,8 +120,8 @@ class Band:
 
     def _blocks(self) -> Iterator[Box]:
         cells = self.coarse.cells
-        size = _TILE[max(sum(n > 1 for n in cells.voxels), 2)] * max(max(self.halo) / 3, 1)
-        counts = [min(max(math.floor(n / size), 1), m) for n, m in zip(cells.voxels, cells.shape, strict=True)]
+        size = TILE[max(sum(n > 1 for n in cells.voxels), 2)] * max(max(self.halo) / 3, 1)
+        counts = [min(max(int(n / size), 1), m) for n, m in zip(cells.voxels, cells.shape, strict=True)]
         edges = [[m * n // count for n in range(count + 1)] for m, count in zip(cells.shape, counts, strict=True)]
         return itertools.product(*([slice(a, b) for a, b in itertools.pairwise(at)] for at in edges))
 
@@ -127,17 +129,13 @@ class Band:
         problem, coarse = self.problem, self.coarse
         around = grown(part, self.halo, coarse.cells.voxels)
         box = placed(around, coarse.cells.box)
-        prior, slope, offset, edge = coarse.cells.interpolated(self.fields, around)
-        force = coarse.contrast(problem.image[box])
-        force *= slope
+        rest, slope, offset, edge = coarse.cells.interpolated(self.fields, around)
+        force = slope * coarse.contrast(problem.image[box])
         force += offset
-        np.clip(force, -1, 1, out=force)
-        force *= self.gain
-        force += prior
-        if self.expected is not None:
-            force += np.where(self.expected[box], self.tether, -self.tether)
+        force = np.clip(force, -1, 1, out=force) * self.gain + rest
+        if coarse.seeds.expected is not None:
+            force += np.where(coarse.seeds.expected[box], self.tether, -self.tether)
         strokes = problem.strokes[box].copy()
-        inside = strokes == self.label
-        outside = (strokes != 0) ^ inside
-        level_set, converged = settle_with_force(problem, force, inside, outside, problem.spacing, edge)
+        inside = strokes == coarse.seeds.label
+        level_set, converged = settle_with_force(problem, force, inside, (strokes != 0) ^ inside, problem.spacing, edge)
         return level_set[within(part, around)], converged

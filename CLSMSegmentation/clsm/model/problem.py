@@ -25,6 +25,7 @@ class Problem:
         on_step: Called at short intervals. It may raise to end the run.
         across: The axis across the slices of a volume whose border is smoothed within each slice only.
         cache: Where a model may keep what makes the next run quicker.
+        lasso: Whether a closed loop of outside strokes marks the object even if it holds no inside stroke.
     """
 
     image: np.ndarray
@@ -36,6 +37,7 @@ class Problem:
     on_step: Callable[[], None] = lambda: None
     across: int | None = None
     cache: Cache | None = None
+    lasso: bool = False
 
     def coupled(self, spacing: Sequence[float]) -> tuple[float, ...]:
         """The spacing for smoothing, in which slices that do not smooth each other lie very far apart."""
@@ -49,7 +51,7 @@ class Patch:
     Attributes:
         border: How many voxels lie on the border, for each index along each axis.
         weak: The same, each counted by how little of an edge the image has there.
-        leaked: Whether much of the border lies neither on an edge nor near an outside stroke.
+        guess: If much of the border is a guess, the axis and the index of the slice that would help most.
     """
 
     box: Box
@@ -57,7 +59,12 @@ class Patch:
     converged: bool
     border: tuple[np.ndarray, ...]
     weak: tuple[np.ndarray, ...]
-    leaked: bool = False
+    guess: tuple[int, int] | None = None
+
+    @property
+    def leaked(self) -> bool:
+        """Whether the border may have leaked, as much of it is a guess."""
+        return self.guess is not None
 
 
 def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:

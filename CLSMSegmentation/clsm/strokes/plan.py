@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..model.loops import has_lasso
 from ..solver.errors import InputError
 from ..structures import HEART, OUTSIDE, Structure, contrast_colour
 from .roles import HEART_LABELS, NO_VOXELS, Role, Stroke
@@ -50,7 +51,7 @@ class Plan:
         return sorted({stroke.frame for stroke in (*self.labels, *self.initial)})
 
     def strokes_of(self, label: int) -> list[Stroke]:
-        """Those that bind one object. There are none if it has only an initial contour."""
+        """Those that bind one object. There are none if it has only an initial contour or a lasso."""
         return [stroke for stroke, other in self.labels.items() if other == label]
 
     def label_map(self, frame: int | None = None) -> np.ndarray:
@@ -89,15 +90,16 @@ def make_plan(
 
     They make a heart if all that is not outside is a part of one. Among other objects its parts are plain objects, or
     an error if `heart` says that the user asked for a heart. To `find` a heart, or to track one from the label
-    maps `masks`, no stroke is needed.
+    maps `masks`, no stroke is needed. Outside strokes alone are a lasso, and must close to a loop.
     """
     used, notes = in_use(strokes)
     by_role = {role: [stroke for stroke in used if stroke.role is role] for role in Role}
     parts = [stroke for stroke in used if stroke.role in HEART_LABELS]
     others = by_role[Role.INSIDE] + by_role[Role.OBJECT] + by_role[Role.INITIAL]
-    if not (parts or others or find or masks):
+    is_lasso = not (parts or others or find or masks)
+    if is_lasso and (heart or not any(_is_closed(used, frame, shape) for frame in {each.frame for each in used})):
         raise InputError(
-            "All the strokes are outside strokes. Paint inside the object too."
+            "All the strokes are outside strokes. Paint inside the object too, or close them to a loop around it."
             if used
             else "There are no strokes. Paint inside the object and around it."
         )
@@ -106,7 +108,7 @@ def make_plan(
             f"It is not clear what {others[0].name!r} marks in the heart, which cannot be mixed with other objects. "
             "In a label map, 1 is the right ventricle, 2 the myocardium, 3 the left ventricle and 4 outside."
         )
-    if not others:
+    if not others and not is_lasso:
         labels = {stroke: HEART_LABELS.get(stroke.role, OUTSIDE) for stroke in used}
         given = [np.array(list(labels.values())), *(masks or {}).values()]
         objects = {label: HEART[label] for label in HEART if find or any(label in each for each in given)}
@@ -139,6 +141,11 @@ def in_use(strokes: Sequence[Stroke]) -> tuple[list[Stroke], list[str]]:
         if stroke.missed
     ]
     return used, list(dict.fromkeys(notes))
+
+
+def _is_closed(strokes: Sequence[Stroke], frame: int, shape: Sequence[int]) -> bool:
+    voxels = np.concatenate([stroke.voxels for stroke in strokes if stroke.frame == frame])
+    return has_lasso(np.stack(np.unravel_index(voxels, shape), axis=1), tuple(shape))
 
 
 def unused_value(values: Iterable[int]) -> int:

@@ -35,6 +35,9 @@ class Options:
             raise InputError("Graph cuts cannot find a heart. Choose the level set, or paint strokes.")
         if plan.masks and not cine:
             raise InputError("Labels to start from serve only a cine. To correct one image's labels, use refine.")
+        is_lasso = not (refines or plan.heart or plan.initial or set(plan.labels.values()) - {plan.outside})
+        if is_lasso and (is_cut or cine):
+            raise InputError("A lasso serves only the level set, on one volume. Paint inside the object too.")
         if plan.initial and (is_cut or cine):
             raise InputError("An initial contour serves only the level set, for one object on one frame. Leave it out.")
 
@@ -108,11 +111,11 @@ def solve(
         common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
         if plan.heart:
             result = clsm.segment_heart(image, plan.label_map(), find=plan.find, priors=options.priors, **common)
-        elif len(plan.objects) > 1:
+        elif not plan.initial:
             result = clsm.segment_labels(image, plan.label_map(), outside=outside, **common)
         else:
-            result = _segment_one(image, plan, common)
-        level_set = result.level_set if callable(result.level_set) else lambda label: result.level_set
+            result = _from_contour(image, plan, common)
+        level_set = (lambda _: result.level_set) if plan.initial else result.level_set
 
     dtype = np.min_scalar_type(max(plan.objects, default=0))
     labels = result.mask * dtype.type(*plan.objects) if isinstance(result, clsm.Segmentation) else result.labels
@@ -136,10 +139,8 @@ def _ignore(_: str) -> None:
     """The solution carries the flags, so they need not be raised as warnings too."""
 
 
-def _segment_one(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
+def _from_contour(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
     strokes, (label,) = plan.label_map(), plan.objects
-    initial = None
-    if plan.initial:
-        initial = np.zeros(plan.shape, bool)
-        initial.flat[np.concatenate([stroke.voxels for stroke in plan.initial])] = True
+    initial = np.zeros(plan.shape, bool)
+    initial.flat[np.concatenate([stroke.voxels for stroke in plan.initial])] = True
     return clsm.segment(image, strokes == label, strokes == plan.outside, initial=initial, **keywords)

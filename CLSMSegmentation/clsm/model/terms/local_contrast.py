@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .filters import blur
+from ..filters import blur
 
-THRESHOLD = 0.45
+THRESHOLD = 0.42
 """A voxel is the object's from this far along the gap. Reference labels take in a little more than half a voxel."""
 
 FAINT = 0.1
 """A gap of this many units of contrast counts half."""
 
-TEXTURE = 10.0
+TEXTURE = 5.0
 """A gap whose square is this many times the variance counts half."""
 
 

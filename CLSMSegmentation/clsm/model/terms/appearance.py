@@ -11,24 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .filters import quantile
-
-WEIGHT = 0.2
-"""Beside 1 for the geodesic position. It is small, because other organs have the object's grey too."""
-
-VETO = 0.5
-"""A further weight against an intensity that is plainly not the object's."""
+from ..filters import quantile
 
 BANDWIDTH = 0.025
 """The half width of the densities' kernel, in units of contrast."""
 
-DAB_SHARE, LOOP_SHARE = 0.2, 0.9
-"""The share of p_out that comes from the outside strokes rises between these as they enclose the object. The rest comes
+SHARES = 0.1, 0.8
+"""The share of p_out that comes from the outside seeds rises between these as they enclose the object. The rest comes
 from the rim of the working region. One dab on a leak thus does not turn the object's own tissue into background."""
 
 _BINS_IN_UNIT = 48
 _LIMIT = 3
 _BINS = 2 * _LIMIT * _BINS_IN_UNIT + 1
+_KERNEL = 1 / (1 + (np.arange(1 - _BINS, _BINS) / (BANDWIDTH * _BINS_IN_UNIT)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -66,12 +61,14 @@ class Appearance:
     def __init__(
         self, intensity: np.ndarray, inside: np.ndarray, outside: np.ndarray, rim: np.ndarray, enclosure: float = 1.0
     ) -> None:
+        self.intensity = intensity
         self._bins = bins = (intensity * _BINS_IN_UNIT + (_BINS // 2 + 0.5)).astype(np.intp)
         inner, outer = _density(bins[inside]), _density(bins[rim])
         self.own, self.trimming = np.maximum((inner - outer) / (inner + outer), 0), 0.0
         if (marked := bins[outside]).size:
-            share = DAB_SHARE + (LOOP_SHARE - DAB_SHARE) * enclosure
-            outer = (1 - share) * outer + share * _density(marked)
+            share = np.interp(enclosure, (0, 1), SHARES)
+            # Seeds that merely trim the object's own tissue say nothing of how the outside looks.
+            outer = (1 - share) * outer + share * _density(marked) * (1 - (1 - enclosure) * self.own**2)
             self.trimming = float(self.own[marked].mean())
         self.table = (inner - outer) / (inner + outer)
         self.doubt = 1 - np.maximum(self.table, 0) ** 4
@@ -80,10 +77,6 @@ class Appearance:
         """A value for each bin, looked up for each cell."""
         return table.astype(np.float32).take(self._bins, mode="wrap")
 
-    def term(self) -> np.ndarray:
-        return self.of_cells(WEIGHT * self.table - VETO * np.maximum(-self.table, 0) ** 5)
-
 
 def _density(bins: np.ndarray) -> np.ndarray:
-    kernel = 1 / (1 + (np.arange(1 - _BINS, _BINS) / (BANDWIDTH * _BINS_IN_UNIT)) ** 2)
-    return np.convolve(np.bincount(bins, minlength=_BINS), kernel, "valid") / len(bins)
+    return np.convolve(np.bincount(bins, minlength=_BINS), _KERNEL, "valid") / len(bins)

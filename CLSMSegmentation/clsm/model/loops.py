@@ -1,0 +1,166 @@
+"""Finds the object within closed loops of outside strokes, on each loop's own slice.
+
+    evidence = geodesic position + parallel edges + blurred appearance
+
+The cells that this decides become seeds for the whole volume. That is done for lassos, for a volume's only loop, and
+for loops that follow an edge closely. Those lie far nearer to the border than the inside strokes do, and would shrink
+the object otherwise.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .boxes import Box, bounding_box, box_around, grown, margins_for, placed
+from .cells import Cells, cells_for
+from .distances import geodesic
+from .filters import blur, denoised, joined_to, quantile
+from .problem import Problem
+from .terms.appearance import Appearance, Contrast
+from .terms.parallel_edges import parallel_edges
+from .terms.position import geodesic_position
+
+CELLS_IN_RADIUS = 16
+"""How many cells make up a loop's radius."""
+
+TIGHT = 0.17
+"""Loops are tight if the term of the parallel edges has at least this mean within them."""
+
+SURE = 0.25
+"""A cell becomes a seed if its evidence is above this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """The cells around one loop on the slice `index` across `axis`.
+
+    Attributes:
+        enclosed, painted: The cells within the loop, and those with inside strokes.
+        steps: The cells' spacing in units of the loop's radius.
+    """
+
+    axis: int
+    index: int
+    cells: Cells
+    steps: list[float]
+    enclosed: np.ndarray
+    painted: np.ndarray
+    intensity: np.ndarray
+    parallel: np.ndarray
+
+
+def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.ndarray | None:
+    """The places that loops show to lie inside, in voxels, one in each row. None if the strokes do better alone."""
+    slices, flat = painted_slices(outside) if problem.image.ndim == 3 else [(0, 0)], problem.image.ndim == 2
+    if flat:
+        inside, outside = (np.insert(points, 0, 0, 1) for points in (inside, outside))
+    found = _loops(problem, slices, inside, outside, lasso=False)
+    loops = list(itertools.islice(found, 3))  # The longest loops speak for the rest.
+    is_alone = len(loops) == 1 and not flat and min(problem.image.shape) > 1
+    if loops and not is_alone and np.mean([loop.parallel[loop.enclosed].mean() for loop in loops]) < TIGHT:
+        return None
+    loops += found if loops or not problem.lasso else _loops(problem, slices, inside, outside, lasso=True)
+    return np.concatenate(list(map(_read, loops)))[:, int(flat) :] if loops else None
+
+
+def has_lasso(outside: np.ndarray, shape: tuple[int, ...]) -> bool:
+    """Whether these voxels, one in each row, enclose something on a slice that they were painted on."""
+    if len(shape) == 2:
+        outside, shape = np.insert(outside, 0, 0, 1), (1, *shape)
+    for axis, index in painted_slices(outside):
+        points, plane = np.delete(outside[outside[:, axis] == index], axis, 1), shape[:axis] + shape[axis + 1 :]
+        if _enclosed(plane, grown(box_around(points), (1, 1), plane), points[:0], points).any():
+            return True
+    return False
+
+
+def painted_slices(points: np.ndarray) -> list[tuple[int, int]]:
+    """The axis and index of each slice that these voxels were painted on, the fullest first.
+
+    A slice that only cuts through the strokes of others is not among them.
+    """
+    counts = [np.bincount(index) for index in points.T]
+    fullest = np.argmax([count[index] for count, index in zip(counts, points.T, strict=True)], axis=0)
+    found = []
+    for axis, count in enumerate(counts):
+        own = np.bincount(points[fullest == axis, axis], minlength=len(count))
+        found += [(axis, index) for index in np.flatnonzero((own > count / 2) & (count > 7)).tolist()]
+    return sorted(found, key=lambda place: -counts[place[0]][place[1]])
+
+
+def _loops(
+    problem: Problem, slices: list[tuple[int, int]], inside: np.ndarray, outside: np.ndarray, lasso: bool
+) -> Iterator[Loop]:
+    """The loops around inside strokes. A `lasso` has none on its slice, and those near it lie over what it encloses."""
+    volume, sizes = problem.image.reshape((1, *problem.image.shape)[-3:]), (1.0, *problem.spacing)[-3:]
+    for axis, index in slices:
+        rest, gaps = [other for other in range(3) if other != axis], np.abs(inside[:, axis] - index)
+        own, other = inside[gaps == 0][:, rest], outside[outside[:, axis] == index][:, rest]
+        if bool(len(own)) == lasso or not len(other):
+            continue
+        image, spacing = np.moveaxis(volume, axis, 0)[index], [sizes[each] for each in rest]
+        drawn = grown(box_around(other), (1, 1), image.shape)
+        region = np.zeros(image.shape, bool)
+        region[drawn] = _enclosed(
+            image.shape, drawn, inside[gaps == gaps.min()][:, rest] if len(inside) else own, other
+        )
+        radius = math.sqrt(np.count_nonzero(region[drawn]) * math.prod(spacing) / math.pi)
+        extent = bounding_box(region[drawn])
+        if extent is None or (len(inside) and gaps.min() * sizes[axis] > radius):
+            continue
+        box = grown(placed(extent, drawn), margins_for(radius / 5, spacing), image.shape)
+        cells = cells_for(box, spacing, radius / CELLS_IN_RADIUS, 5000, None)
+        painted, steps = cells.marked(own), [h / radius for h in cells.spacing]
+        enclosed = (cells.averaged(region) > 0.6) | painted
+        if min(cells.shape) > 2 and enclosed.any() and not enclosed.all():
+            greys = image[box][region[box]] if lasso else image[tuple(own.T)]
+            contrast = Contrast.between(greys, image[tuple(other.T)], image[box][::2, ::2].ravel())
+            intensity = denoised(cells.averaged(image, contrast), enclosed, ~enclosed, steps)
+            yield Loop(
+                axis, index, cells, steps, enclosed, painted, intensity, parallel_edges(intensity, enclosed, steps)
+            )
+
+
+def _enclosed(shape: tuple[int, ...], box: Box, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """On `box`, the parts that the outside strokes close in and that hold an inside stroke. With none, all of them."""
+    from scipy.ndimage import label
+
+    first, sizes = np.array([(side.start, side.stop - side.start) for side in box]).T
+    free = np.ones(sizes, bool)
+    free[tuple((outside - first).T)] = False
+    parts, count = label(free)
+    # The image's border may close a loop around an inside stroke, if it is shorter than the strokes.
+    exposed = np.zeros(count + 1)
+    for axis, side in enumerate(box):
+        for end, goes_on in ((0, side.start > 0), (-1, side.stop < shape[axis])):
+            exposed += np.bincount(parts.take(end, axis), minlength=count + 1) * (len(outside) if goes_on else 1)
+    closed = exposed < (len(outside) if len(inside) else 1)
+    if len(inside):
+        closed &= np.bincount(parts[tuple(np.clip(inside - first, 0, sizes - 1).T)], minlength=count + 1) > 0
+    closed[0] = False
+    return closed[parts]
+
+
+def _read(loop: Loop) -> np.ndarray:
+    enclosed, painted, steps = loop.enclosed, loop.painted, loop.steps
+
+    def weighed(own: np.ndarray) -> tuple[Appearance, np.ndarray]:
+        looks = Appearance(loop.intensity, own, ~enclosed, ~enclosed)
+        return looks, loop.parallel + blur(looks.of_cells(looks.table), 2 / CELLS_IN_RADIUS, steps)
+
+    depth = geodesic(~enclosed, steps)
+    if not painted.any():  # The fifth of a lasso that lies deepest and looks least like the loop stands in for strokes.
+        merit = weighed(enclosed)[1] + np.minimum(2 * depth, 1)
+        painted = enclosed & (merit >= quantile(merit[enclosed], 0.8))
+    looks, evidence = weighed(painted)
+    # Within a loop, the way to a place counts for more than the edges on it.
+    evidence += geodesic_position(looks, painted, ~enclosed, [3 * h for h in steps])
+    # If the parallel edges lie within two cells of the loop, it was drawn along the border.
+    evidence += max(loop.parallel.flat[np.abs(depth - 2 * min(steps)).argmin()], 0)
+    found = joined_to(enclosed & (evidence > SURE), painted)
+    return np.insert(loop.cells.centres(found), loop.axis, loop.index, 1)
