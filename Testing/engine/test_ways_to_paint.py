@@ -32,8 +32,8 @@ def test_a_tight_loop_does_not_shrink_an_object_of_mixed_tissue():
 
 @pytest.mark.parametrize("size", [4, 24])
 def test_a_click_off_the_middle_grows_in_3d(size, each_backend):
-    result = clsm.segment(photograph(R < size), SLICE & (radius(R.shape, (28, 32, 32 + size // 2)) < 1.5))
-    assert dice(result.mask, R < size) > (0.97 if size > 4 else 0.85)
+    result = clsm.segment(photograph(size > R), SLICE & (radius(R.shape, (28, 32, 32 + size // 2)) < 1.5))
+    assert dice(result.mask, size > R) > (0.97 if size > 4 else 0.85)
     assert not result.flags
 
 

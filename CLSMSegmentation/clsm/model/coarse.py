@@ -131,7 +131,9 @@ def _evidence(
     evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
     evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
     if expected is not None:
-        return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (2 * expected - 1)
+        return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (
+            2 * expected - 1
+        )
     return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure)
 
 
