@@ -44,12 +44,12 @@ def objects_table() -> str:
             theirs = in_turn([grow(case)], 1 if case.image.size > 1e6 else 3)
             times.append(in_turn([call_of(case)]) + theirs)
         with mock.patch.dict(os.environ, CLSM_BACKEND="numpy"):
-            plain = np.median([seconds(call_of(case)) for case in cases])
+            plain = [seconds(call_of(case)) for case in cases]
         own, peer = np.transpose(times)
-        ratios.append(np.median(peer / own))
-        rows.append([name, *(f"{1000 * np.median(took):.0f}" for took in (own, plain, peer)), f"{ratios[-1]:.1f} ×"])
-    rows.append(["**Median**", "", "", "", f"{np.median(ratios):.1f} ×"])
-    return table(["Set", "`segment`, ms", "Without numba, ms", "Grow from seeds, ms", "Faster by"], rows)
+        ratios.append([np.median(peer / own), np.median(peer / plain)])
+        rows.append([name, f"{1000 * np.median(own):.0f}", *(f"{ratio:.1f}×" for ratio in ratios[-1])])
+    rows.append(["**Median**", "", *(f"{ratio:.1f}×" for ratio in np.median(ratios, axis=0))])
+    return table(["Set", "`segment`, ms", "Speed against Grow from seeds", "The same without numba"], rows)
 
 
 def dab(mask: np.ndarray, case: Case, random: np.random.Generator) -> tuple[np.ndarray, int]:
@@ -81,7 +81,7 @@ def update_table() -> str:
                 ratios[painter].append(seconds(call_of(case)) / took)
                 mask = outcome(case, cache=cache).mask
                 overlaps.append(dice(mask, outcome(case).mask))
-        rows.append([name, *(f"{np.median(each):.1f} ×" for each in ratios.values()), f"{min(overlaps):.4f}"])
+        rows.append([name, *(f"{np.median(each):.1f}×" for each in ratios.values()), f"{min(overlaps):.4f}"])
     return table(["Set", "After a dab", "After a line", "Lowest Dice against a whole run"], rows)
 
 

@@ -54,7 +54,8 @@ def likeness_of(image: np.ndarray, labels: np.ndarray, mark: Mark, box: Box) -> 
 def enclosed(problem: Problem, labels: np.ndarray, mark: Mark, likeness: Likeness) -> tuple[Mend | None, Box]:
     """The mend, if the mark's tissue adjoins its label and ends at edges or other labels, and the box searched."""
     spacing, value, width = problem.spacing, problem.strokes[tuple(mark.voxels[0])], min(problem.spacing)
-    for times in (1, 2, 4):
+    # In a volume, tissue that reaches very far has more likely found a way into the next organ.
+    for times in (1, 2) if problem.across is None else (1, 2, 4):
         box = mark.around(times * SURROUNDINGS * width, spacing)
         evidence, own, strokes = likeness(problem.image[box]), labels[box] == mark.label, problem.strokes[box]
         free = (labels[box] == mark.wrong) & ((strokes == 0) | (strokes == value))
