@@ -8,7 +8,7 @@ from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
 import CLSMSegmentationEffect
-from CLSMSegmentationLib import Cine, Preview, SampleHeart, Surfaces
+from CLSMSegmentationLib import Cine, Preview, SampleHeart, Surfaces, Views
 from CLSMSegmentationLib.Logic import CLSMSegmentationLogic
 from CLSMSegmentationLib.SelfTest import CLSMSegmentationTest
 from CLSMSegmentationLib.Widget import CLSMSegmentationWidget
@@ -24,20 +24,22 @@ class CLSMSegmentation(ScriptedLoadableModule):
         parent.dependencies = ["Segmentations", "Sequences", "Tables", "Plots"]
         parent.contributors = ["The CLSMSegmentation contributors"]
         parent.helpText = _(
-            "Segments the heart's ventricles, or any object, from a few strokes. Choose a volume, press <b>Heart</b> "
-            "or <b>Object and outside</b>, and paint a stroke with each segment. An outline follows your strokes and "
-            "obeys them. <b>Apply</b> writes it into a segmentation and measures it. For a cine, "
-            "<b>Track all frames</b> gives the volume curve and the ejection fraction. To mend an existing "
-            "segmentation, choose it under <b>Correct</b> and paint where it is wrong."
+            "Choose a short-axis volume or cine and press <b>Find heart</b>. Click a flag to go there, and paint "
+            "where the outline is off: the outline, the table and the curve follow, and obey every stroke. "
+            "<b>Apply</b> keeps the result, and <b>Export</b> writes the report. For any other image or object, press "
+            "<b>Paint heart</b> or <b>Paint object</b>. To mend a segmentation, choose it under <b>Correct</b>."
         )
         parent.acknowledgementText = _(
             "The method is that of Klement, Oberhuber and Ševčovič, "
-            "<i>Application of the level-set model with constraints in image segmentation</i>."
+            "<i>Application of the level-set model with constraints in image segmentation</i>. "
+            "Find heart uses network weights under CC BY-NC-SA 4.0 (non-commercial use only), fitted on ACDC "
+            "(Bernard et al., IEEE TMI 2018)."
         )
         slicer.app.connect("startupCompleted()", _registerExtras)
 
 
 def _registerExtras() -> None:
+    Views.registerLayouts()
     slicer.mrmlScene.AddObserver(slicer.vtkMRMLScene.EndImportEvent, _onSceneLoaded)
     _onSceneLoaded()  # A scene may have been named on the command line.
     SampleHeart.registerSampleData()

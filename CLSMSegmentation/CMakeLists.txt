@@ -10,22 +10,29 @@ set(MODULE_PYTHON_SCRIPTS
   CLSMSegmentationEffect/LevelSet.py
   CLSMSegmentationEffect/Masking.py
   CLSMSegmentationEffect/Settings.py
+  CLSMSegmentationEffect/Surroundings.py
   CLSMSegmentationEffect/__init__.py
   CLSMSegmentationLib/Background.py
   CLSMSegmentationLib/Cine.py
   CLSMSegmentationLib/CineFile.py
   CLSMSegmentationLib/Controller.py
   CLSMSegmentationLib/Geometry.py
+  CLSMSegmentationLib/History.py
   CLSMSegmentationLib/Job.py
   CLSMSegmentationLib/Kernels.py
+  CLSMSegmentationLib/LiveReport.py
   CLSMSegmentationLib/Logic.py
+  CLSMSegmentationLib/Measures.py
+  CLSMSegmentationLib/Notes.py
   CLSMSegmentationLib/NumbaInstaller.py
   CLSMSegmentationLib/OptionsForm.py
   CLSMSegmentationLib/Painter.py
   CLSMSegmentationLib/PanelInputs.py
   CLSMSegmentationLib/Preview.py
+  CLSMSegmentationLib/ReportView.py
   CLSMSegmentationLib/Reports.py
   CLSMSegmentationLib/Results.py
+  CLSMSegmentationLib/Review.py
   CLSMSegmentationLib/Roles.py
   CLSMSegmentationLib/RolesTable.py
   CLSMSegmentationLib/SampleHeart.py
@@ -36,7 +43,9 @@ set(MODULE_PYTHON_SCRIPTS
   CLSMSegmentationLib/Start.py
   CLSMSegmentationLib/Strokes.py
   CLSMSegmentationLib/Surfaces.py
+  CLSMSegmentationLib/Views.py
   CLSMSegmentationLib/Widget.py
+  CLSMSegmentationLib/Workspace.py
   CLSMSegmentationLib/__init__.py
   clsm/__init__.py
   clsm/api.py
@@ -74,6 +83,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/files/nrrd.py
   clsm/files/payload.py
   clsm/files/segments.py
+  clsm/files/tables.py
   clsm/files/volume.py
   clsm/flags.py
   clsm/graph_cuts.py

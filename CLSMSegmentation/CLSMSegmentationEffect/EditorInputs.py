@@ -8,20 +8,22 @@ import slicer
 import vtk
 from slicer.i18n import tr as _
 
-from clsm.strokes import Solution
+from clsm.strokes import HEART_LABELS, Role, Solution
 from CLSMSegmentationLib.Controller import SEGMENTATION_EVENTS, START_EVENTS, VOLUME_EVENTS, Updates
 from CLSMSegmentationLib.Job import Job, prepareJob
 from CLSMSegmentationLib.Logic import CLSMSegmentationLogic
+from CLSMSegmentationLib.Measures import Report
 from CLSMSegmentationLib.Results import checkOutput
 from CLSMSegmentationLib.Start import START_REFERENCE, StartLabels, readStart
 from CLSMSegmentationLib.Strokes import hiddenSegments
 from CLSMSegmentationLib.Surfaces import SURFACE
 
-from .EditorJob import EditorJob, Effect, readJob, stateOf
+from .EditorJob import EditorJob, Effect, candidates, readJob, stateOf
 from .Growing import writeGrowth
 from .Settings import EffectSettings
 
 _COPY_REFERENCE = "CLSM.Corrected"
+_OF_HEART = (*HEART_LABELS, Role.OUTSIDE)
 
 
 class EditorInputs:
@@ -29,8 +31,11 @@ class EditorInputs:
 
     Attributes:
         leftOut: The segments that were hidden at Initialize. All others take part, even if added later.
+        finds: Whether the network finds the heart, until Apply or Cancel.
         overwritesStart: Whether a correction goes into the original, and not into a copy. It is not saved.
     """
+
+    listsFlags = False
 
     def __init__(self, effect: Effect) -> None:
         self._effect, self._settings = effect, EffectSettings(effect)
@@ -39,7 +44,7 @@ class EditorInputs:
         self._start: StartLabels | None = None
         self._corrects = False
         self.leftOut: frozenset[str] = frozenset()
-        self.shows3D = self.overwritesStart = False
+        self.finds = self.shows3D = self.overwritesStart = False
 
     @property
     def updates(self) -> Updates:
@@ -60,14 +65,20 @@ class EditorInputs:
             return None
         return self.start if self.overwritesStart else self.segmentation.GetNodeReference(_COPY_REFERENCE)
 
-    def begin(self) -> None:
+    def begin(self, finds: bool = False) -> None:
         """Take the editor's segmentation, as Initialize does."""
+        self._known = None
         self._node, self._corrects = self.segmentation, self.start is not None
         self.leftOut = frozenset() if self._corrects else hiddenSegments(self._node)
+        self.finds = finds
+        if finds:  # Other organs take no part.
+            others = (each for each in candidates(self._effect.parameterSetNode(), ()) if each.role not in _OF_HEART)
+            self.leftOut = frozenset(each.identifier for each in others)
         self.shows3D = self._node is not None and self._node.GetSegmentation().ContainsRepresentation(SURFACE)
 
     def forget(self) -> None:
         self._node = self._known = self._start = None
+        self.finds = False
 
     def watched(self) -> Iterable[tuple[vtk.vtkObject | None, Sequence[int]]]:
         editorNode = self._effect.parameterSetNode()
@@ -98,17 +109,22 @@ class EditorInputs:
             checkOutput(self.output, job)
             return job
         if not self._known or self._known[0] != (stateOf(self._effect, self.leftOut), options):
-            growth = readJob(self._effect, self.leftOut, options)  # The editor may give the segmentation its grid now.
+            earlier = self._known[1] if self._known else None
+            growth = readJob(self._effect, self.leftOut, options, self.finds, earlier)
+            # The editor may have given the segmentation its grid just now.
             self._known = (stateOf(self._effect, self.leftOut), options), growth
         return self._known[1]
 
-    def write(self, job: Job, solution: Solution) -> str:
+    def isWritten(self, job: Job) -> bool:
+        return False
+
+    def write(self, job: Job, solution: Solution, report: Report | None) -> str:
         if isinstance(job, EditorJob):
             # Not WaitCursor, which handles events: the second click of a double click would write a second time.
             with slicer.util.tryWithErrorDisplay(show=False, waitCursor=True):
-                writeGrowth(job, solution.labels, self._effect, self.shows3D)
-            return ""
-        output = CLSMSegmentationLogic().store(job, solution, self.output)
+                writeGrowth(job, solution, self._effect, self.shows3D)
+            return solution.credit
+        output = CLSMSegmentationLogic().store(job, solution, self.output, report)
         if job.start and job.strokesNode and output is not job.start.node:
             job.strokesNode.SetNodeReferenceID(_COPY_REFERENCE, output.GetID())
             job.start.node.SetDisplayVisibility(False)  # It would hide the correction.

@@ -15,13 +15,14 @@ from slicer.i18n import tr as _
 
 import clsm
 import clsm.validation
-from clsm.strokes import Options, Role, Solution, Stroke, make_plan
+from clsm.strokes import HEART_LABELS, Options, Role, Solution, Stroke, make_plan
 from CLSMSegmentationLib.Geometry import VoxelGrid, readLabelmap, transformBetween
 from CLSMSegmentationLib.Job import Job, Target, withRoles
 from CLSMSegmentationLib.Start import START_REFERENCE
 from CLSMSegmentationLib.Strokes import LABELMAP, hiddenSegments, listStrokes, placeStrokes, segmentsOf
 
 from .Masking import withinMask
+from .Surroundings import unnamedBackground
 
 Effect: TypeAlias = slicer.qSlicerSegmentEditorAbstractEffect
 
@@ -31,12 +32,14 @@ class EditorJob(Job):
     """Each target's `origin` is the segment that grows into it. An object with only an initial contour has none.
 
     Attributes:
+        source: The volume on the segmentation's grid. `image` is a copy of its voxels.
         editable: Where the editor's masking allows a change, or None for everywhere.
         corner: The [k, j, i] index of the image's first voxel in the editor's grid, which `editorMatrix` places.
     """
 
     growsInPlace: ClassVar[bool] = True
 
+    source: slicer.vtkOrientedImageData
     image: np.ndarray
     editable: np.ndarray | None
     corner: tuple[int, ...]
@@ -80,7 +83,10 @@ def stateOf(effect: Effect, leftOut: Collection[str]) -> tuple:
     labelmaps = [segment.GetRepresentation(LABELMAP) for segment in segmentsOf(node).values()]
     byVisibility = (node.EditAllowedInsideVisibleSegments, node.EditAllowedOutsideVisibleSegments)
     return (
-        [(each.identifier, each.value, each.role, each.structure) for each in candidates(editorNode, leftOut)],
+        [
+            (each.identifier, each.value, each.role, each.tag, each.structure)
+            for each in candidates(editorNode, leftOut)
+        ],
         [labelmap.GetMTime() if labelmap else 0 for labelmap in labelmaps],
         _imageStamp(editorNode),
         editorNode.GetMaskMode(),
@@ -102,23 +108,38 @@ def _imageStamp(editorNode: slicer.vtkMRMLSegmentEditorNode) -> tuple:
     )
 
 
-def readJob(effect: Effect, leftOut: Collection[str], options: Options) -> EditorJob:
-    """Raises clsm.InputError if there is nothing to solve."""
+def readJob(
+    effect: Effect, leftOut: Collection[str], options: Options, find: bool, earlier: EditorJob | None
+) -> EditorJob:
+    """The image is that of the `earlier` job, if it still holds. Raises clsm.InputError if nothing is to solve."""
     editorNode = effect.parameterSetNode()
-    node, source = editorNode.GetSegmentationNode(), _sourceImage(effect)
-    image, grid = readLabelmap(source)
+    node = editorNode.GetSegmentationNode()
+    if earlier and _chosenGeometry(node) and earlier.imageStamp[:-2] == _imageStamp(editorNode):
+        source, image, grid = earlier.source, earlier.image, earlier.grid
+    else:
+        source = _sourceImage(effect)
+        image, grid = readLabelmap(source)
+        image = image.copy()
+        if image.min() == image.max():
+            raise clsm.InputError(_("The source volume is blank here. Choose the volume that you painted on."))
     strokes = placeStrokes(candidates(editorNode, leftOut), node, vtk.vtkGeneralTransform(), grid)
-    if not any(stroke.is_painted and stroke.role not in (Role.OUTSIDE, Role.UNUSED) for stroke in strokes):
+    if not find and not any(stroke.is_painted and stroke.role is not Role.UNUSED for stroke in strokes):
         raise clsm.InputError(_("There is nothing to grow. Paint a stroke inside the object, with a visible segment."))
-    if image.min() == image.max():
-        raise clsm.InputError(_("The source volume is blank here. Choose the volume that you painted on."))
-    plan, editable = make_plan(strokes, grid.shape), _editable(editorNode, source)
-    targets = [
-        Target(label, first.identifier, first.structure, first.identifier)
-        if (first := next(iter(plan.strokes_of(label)), None))
-        else Target(label, Role.INITIAL.value, structure)
-        for label, structure in plan.objects.items()
-    ]
+    notes = []
+    if background := unnamedBackground(strokes, grid.shape):
+        strokes = [replace(each, role=Role.OUTSIDE) if each is background else each for each in strokes]
+        note = _("'{name}' lies around the other strokes, so it counts as Outside. Change its role if it is an object.")
+        notes.append(note.format(name=background.name))
+    plan, editable = make_plan(strokes, grid.shape, find=find), _editable(editorNode, source)
+    plan, targets = replace(plan, notes=(*notes, *plan.notes)), []
+    for label, structure in plan.objects.items():
+        waiting = [each for each in strokes if HEART_LABELS.get(each.role) == label] if plan.heart else []
+        if not (plan.heart or plan.initial):  # What a lasso encloses goes into an empty segment.
+            waiting = [each for each in strokes if each.role in (Role.INSIDE, Role.OBJECT)]
+        if first := next(iter([*plan.strokes_of(label), *waiting]), None):
+            targets.append(Target(label, first.identifier, first.structure, first.identifier))
+        else:
+            targets.append(Target(label, f"{Role.INITIAL.value} {label}", structure))
     mask = None if editable is None else hashlib.sha256(np.packbits(editable).tobytes()).digest()
     return EditorJob(
         volume=editorNode.GetSourceVolumeNode(),
@@ -129,7 +150,8 @@ def readJob(effect: Effect, leftOut: Collection[str], options: Options) -> Edito
         plan=plan,
         targets=tuple(targets),
         options=options,
-        image=image.copy(),
+        source=source,
+        image=image,
         editable=editable,
         corner=source.GetExtent()[4::-2],
         editorMatrix=_matrixOf(source),

@@ -6,6 +6,7 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
+from CLSMSegmentationLib.Settings import PUSH_STEPS
 from CLSMSegmentationLib.Sizing import keepNarrow, keepScrollPosition
 
 from .EditorJob import Effect
@@ -51,6 +52,16 @@ class Form:
             "Bumps and gaps with a radius below about this are smoothed away. Automatic goes by the object's size."
         )
 
+        self.pushSlider = qt.QSlider(qt.Qt.Horizontal)
+        self.pushSlider.minimum, self.pushSlider.maximum, self.pushSlider.pageStep = -PUSH_STEPS, PUSH_STEPS, 2
+        self.pushSlider.tickPosition, self.pushSlider.tickInterval = qt.QSlider.TicksBelow, PUSH_STEPS
+        self.pushSlider.toolTip = _("Move the border where the image leaves doubt. Strokes hold at every setting.")
+        self.findButton = _button(
+            _("Find heart"),
+            _("Preview both ventricles and the wall in short-axis MRI. The network is for non-commercial use only."),
+        )
+        self.flagButton = _button(_("Go there"), _("Show the slice that the message names."))
+
         self.autoUpdateCheckBox = qt.QCheckBox(_("Auto-update"))
         self.autoUpdateCheckBox.toolTip = _("Update the preview after each stroke, erase and undo.")
         self.previewButton = _button(_("Initialize"), _("Preview what the visible segments grow into."))
@@ -69,9 +80,11 @@ class Form:
         self.installButton = _button(_("Install numba"), _("Make runs faster. You are asked before any download."))
 
         effect.addLabeledOptionsWidget(_("Correct:"), _row(self.startSelector, self.overwriteBox))
-        effect.addOptionsWidget(_row(self.previewButton, self.cancelButton, self.applyButton))
+        effect.addOptionsWidget(_row(self.findButton, self.previewButton, self.cancelButton, self.applyButton))
+        effect.addOptionsWidget(_row(qt.QLabel(_("Smaller")), self.pushSlider, qt.QLabel(_("Larger"))))
         effect.addOptionsWidget(self.progressBar)
         effect.addOptionsWidget(self.statusLabel)
+        effect.addOptionsWidget(self.flagButton)
         effect.addOptionsWidget(self.rolesTable)
         effect.addLabeledOptionsWidget(_("Solve:"), _row(self.modeBox, self.autoUpdateCheckBox))
         effect.addLabeledOptionsWidget(_("Smoothness:"), self.smoothnessBox)
@@ -85,6 +98,7 @@ class Form:
         self.connections = [
             (self.modeBox, "currentIndexChanged(int)", lambda index: self._store("Mode", MODES[index])),
             (self.smoothnessBox, "valueChanged(double)", lambda value: self._store("Smoothness", value or AUTOMATIC)),
+            (self.pushSlider, "valueChanged(int)", lambda step: self._store("Push", step / PUSH_STEPS)),
             (self.autoUpdateCheckBox, "toggled(bool)", lambda checked: self._store("AutoUpdate", int(checked))),
             (self.opacitySlider, "valueChanged(int)", lambda percent: self._store("Opacity", percent / 100)),
         ]
@@ -92,6 +106,7 @@ class Form:
     def show(self, settings: EffectSettings) -> None:
         setQuietly(self.modeBox, "currentIndex", MODES.index(settings.mode))
         setQuietly(self.smoothnessBox, "value", settings.smoothness or 0)
+        setQuietly(self.pushSlider, "value", round(PUSH_STEPS * settings.push))
         setQuietly(self.autoUpdateCheckBox, "checked", settings.autoUpdate)
         setQuietly(self.opacitySlider, "value", round(100 * settings.opacity))
 

@@ -5,29 +5,33 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-import numpy as np
 import slicer
 from scipy import ndimage
 
-from CLSMSegmentationLib.Geometry import VoxelGrid, makeLabelmap
+from clsm.strokes import Solution
+from CLSMSegmentationLib.Geometry import VoxelGrid, boxAround, makeLabelmap
+from CLSMSegmentationLib.Results import CREDIT_TAG
 from CLSMSegmentationLib.Strokes import hiddenSegments, segmentsOf
 from CLSMSegmentationLib.Surfaces import SURFACE
 
 from .EditorJob import EditorJob, Effect
 
 
-def writeGrowth(job: EditorJob, labels: np.ndarray, effect: Effect, withSurface: bool) -> None:
+def writeGrowth(job: EditorJob, solution: Solution, effect: Effect, withSurface: bool) -> None:
     """Add each object to its segment, as one step of the editor's undo. No input loses a voxel."""
     editorNode = effect.parameterSetNode()
-    node, boxes = editorNode.GetSegmentationNode(), dict(enumerate(ndimage.find_objects(labels), 1))
+    node, whole = editorNode.GetSegmentationNode(), boxAround(solution.labels)
+    labels, corner = solution.labels[whole], [side.start + by for side, by in zip(whole, job.corner, strict=True)]
+    boxes = dict(enumerate(ndimage.find_objects(labels), 1))
     giveWay = _overwritable(editorNode) - {stroke.identifier for stroke in (*job.plan.labels, *job.plan.initial)}
+    giveWay -= {target.origin for target in job.targets}
     effect.saveStateForUndo()
     with _noIntensityMask(editorNode):
         for target in job.targets:
             if not (box := boxes.get(target.label)):
                 continue
             # With the origin of the editor's grid, Slicer merges it without resampling.
-            start = [side.start + by for side, by in zip(box, job.corner, strict=True)]
+            start = [side.start + by for side, by in zip(box, corner, strict=True)]
             labelmap = makeLabelmap(labels[box] == target.label, start, VoxelGrid(labels.shape, job.editorMatrix))
             grown = target.origin or node.GetSegmentation().AddEmptySegment(
                 "", target.structure.name, target.structure.colour
@@ -36,6 +40,8 @@ def writeGrowth(job: EditorJob, labels: np.ndarray, effect: Effect, withSurface:
             for segmentID in sorted(giveWay):
                 effect.modifySegmentByLabelmap(node, segmentID, labelmap, Effect.ModificationModeRemove, True)
             effect.modifySegmentByLabelmap(node, grown, labelmap, Effect.ModificationModeAdd, True)
+            if solution.credit:
+                node.GetSegmentation().GetSegment(grown).SetTag(CREDIT_TAG, solution.credit)
     if withSurface and not node.GetSegmentation().ContainsRepresentation(SURFACE):
         node.CreateClosedSurfaceRepresentation()
 

@@ -6,6 +6,7 @@ Slicer's auto-complete base class is not used: it solves on the main thread, and
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import qSlicerSegmentationsEditorEffectsPythonQt as effects
@@ -17,11 +18,12 @@ from slicer.i18n import tr as _
 
 import clsm
 from clsm.strokes import Role
-from CLSMSegmentationLib import Kernels, NumbaInstaller
+from CLSMSegmentationLib import Kernels, NumbaInstaller, Views
 from CLSMSegmentationLib.Controller import Activity, Controller
-from CLSMSegmentationLib.Logic import CLSMSegmentationLogic
+from CLSMSegmentationLib.Geometry import boxAround
+from CLSMSegmentationLib.Logic import CLSMSegmentationLogic, addStrokeSegments, heartStrokes
 from CLSMSegmentationLib.RolesTable import RolesTable
-from CLSMSegmentationLib.Start import showImageUnder
+from CLSMSegmentationLib.Start import leaveOutImages, showImageUnder
 from CLSMSegmentationLib.Strokes import hiddenSegments, isSegmentation
 
 from .EditorInputs import EditorInputs
@@ -73,6 +75,8 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
             "One segment is enough, and it may grow far beyond its strokes.<ul style='margin: 0'>"
             "<li>Paint a stroke inside each object, each with a segment of its own.</li>"
             "<li>Where an object leaks, paint with another segment and mark that as <dfn>Outside</dfn>.</li>"
+            "<li>A closed loop of Outside, with no other stroke, segments what it encloses.</li>"
+            "<li>For short-axis MRI of a heart, <dfn>Find heart</dfn> needs no stroke.</li>"
             "<li>Segments named LV, Myocardium and RV are segmented together as a heart.</li>"
             "<li>Click <dfn>Initialize</dfn>, and go on painting or erasing: the preview follows.</li>"
             "<li>Click <dfn>Apply</dfn> to grow the segments.</li></ul>"
@@ -91,6 +95,8 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
         self._roles = RolesTable(form.rolesTable, self._onRoleChosen)
         self._connections = [
             *form.connections,
+            (form.findButton, "clicked()", self._onFindClicked),
+            (form.flagButton, "clicked()", self._onFlagClicked),
             (form.previewButton, "clicked()", self._onPreviewClicked),
             (form.show3DButton, "toggled(bool)", self._onShow3D),
             (form.cancelButton, "clicked()", self.onCancel),
@@ -124,8 +130,13 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
         if editorNode is None or slicer.mrmlScene.IsClosing():
             return
         isOpen, isBusy = controller.isFollowing, controller.activity is not Activity.IDLE
-        self._roles.show(candidates(editorNode, inputs.leftOut if isOpen else hiddenSegments(inputs.segmentation)))
+        strokes = candidates(editorNode, inputs.leftOut if isOpen else hiddenSegments(inputs.segmentation))
+        roles = {each.identifier: each.role for each in controller.job.plan.labels} if controller.job else {}
+        self._roles.show([replace(each, role=roles.get(each.identifier, each.role)) for each in strokes])
         form.show(self._settings)
+        form.findButton.enabled = form.pushSlider.enabled = inputs.start is None
+        form.flagButton.visible = self._placedFlag is not None
+        leaveOutImages(form.startSelector, [editorNode.GetSourceVolumeNode()], keep=[inputs.start])
         if form.startSelector.currentNode() is not inputs.start:
             form.startSelector.setCurrentNode(inputs.start)
         form.overwriteBox.enabled = isSegmentation(inputs.start)
@@ -148,6 +159,13 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
     def onPreview(self) -> None:
         """Raises RuntimeError, with the cause, if there is nothing to show."""
         self._update()
+        self._wait()
+        if self.getPreviewNode() is None:
+            raise RuntimeError(self._message or _("Cancelled."))
+
+    def findHeart(self) -> None:
+        """Preview the heart that the network finds, in the editor's segments for its parts. Missing ones are added."""
+        self._find()
         self._wait()
         if self.getPreviewNode() is None:
             raise RuntimeError(self._message or _("Cancelled."))
@@ -177,7 +195,33 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
 
     @property
     def _message(self) -> str:
-        return " ".join(filter(None, (self.controller.outcome, self.controller.message, self.controller.whyNoJob)))
+        controller = self.controller
+        credit = controller.solved[1].credit if controller.solved else ""
+        return " ".join(filter(None, (controller.outcome, controller.message, controller.whyNoJob, credit)))
+
+    @property
+    def _placedFlag(self) -> clsm.Flag | None:
+        flags = self.controller.solved[1].flags if self.controller.solved else ()
+        return next((flag for flag in flags if flag.slice is not None), None)
+
+    def _find(self) -> None:
+        editorNode, node = self.scriptedEffect.parameterSetNode(), self._inputs.segmentation
+        if node and editorNode.GetSourceVolumeNode() and not self._inputs.start:
+            present = {each.role for each in candidates(editorNode, ())}
+            self.scriptedEffect.saveStateForUndo()
+            addStrokeSegments(node, [each for each in heartStrokes() if each[2] not in present])
+        self.controller.reset()
+        self._update(finds=self._inputs.start is None)
+
+    def _onFindClicked(self) -> None:
+        self._offerNumba()
+        self._find()
+
+    def _onFlagClicked(self) -> None:
+        if (flag := self._placedFlag) and self.controller.solved:
+            job, solution = self.controller.solved
+            axis = solution.axis if flag.axis is None else flag.axis
+            Views.jump(job.gridNode, job.grid, boxAround(solution.labels), axis, flag.slice or 0)
 
     def _edit(self, node: slicer.vtkMRMLSegmentationNode) -> None:
         editorNode = self.scriptedEffect.parameterSetNode()
@@ -191,13 +235,13 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
         editorNode.SetAndObserveSourceVolumeNode(volume)
         editorNode.SetSelectedSegmentID(node.GetSegmentation().GetNthSegmentID(0))
 
-    def _update(self) -> None:
+    def _update(self, finds: bool = False) -> None:
         """Initialize, or bring the preview up to date."""
         controller = self.controller
         isFirst = not controller.isFollowing or bool(self._inputs.whyEnded())
         if isFirst:
             controller.reset()
-            self._inputs.begin()
+            self._inputs.begin(finds)
         controller.follow()
         if isFirst and controller.whyNoJob:  # Segments may be shown or hidden before the next try.
             controller.reset(controller.whyNoJob)

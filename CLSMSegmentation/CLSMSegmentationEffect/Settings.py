@@ -19,6 +19,7 @@ _DEFAULTS = {
     "Opacity": "0.3",
     "Mode": MODES[0],
     "Smoothness": AUTOMATIC,
+    "Push": "0",
 }
 
 
@@ -52,8 +53,13 @@ class EffectSettings:
         return smoothness if 0 < smoothness <= MOST_SMOOTHNESS else None
 
     @property
+    def push(self) -> float:
+        push = self._number("Push")
+        return push if -1 <= push <= 1 else 0.0
+
+    @property
     def options(self) -> Options:
-        return Options(self.mode, None, clsm.Parameters(smoothness=self.smoothness))
+        return Options(self.mode, None, clsm.Parameters(smoothness=self.smoothness, push=self.push))
 
     def _text(self, name: str) -> str:
         return self._effect.parameter(name) if self._effect.parameterDefined(name) else _DEFAULTS[name]

@@ -1,6 +1,7 @@
 """The Segment Editor effect.
 
-Imports point one way: LevelSet -> Form, EditorInputs -> Growing, Settings -> EditorJob -> Masking, CLSMSegmentationLib.
+Imports point one way: LevelSet -> Form, EditorInputs -> Growing, Settings -> EditorJob -> Masking, Surroundings,
+CLSMSegmentationLib.
 """
 
 LevelSetEffect: type  # Imported late: it needs the Segmentations module, which may load after ours.

@@ -14,6 +14,8 @@ from slicer.i18n import tr as _
 import clsm
 
 from .Cine import addCine
+from .Measures import PATIENT
+from .Notes import setNotes
 
 
 class SeriesNeeded(clsm.InputError):
@@ -52,7 +54,10 @@ def loadCine(
         notes.append(_("Set its true spacing in Volumes, or the measured volumes are wrong."))
     frames = cine.voxels.astype(cine.voxels.dtype.newbyteorder("="), copy=False)
     name = Path(path.name.removesuffix(".gz")).stem.removesuffix(".seq")
-    return addCine(frames, volume.RAS_TO_LPS @ grid.matrix, name), tuple(notes)
+    node = addCine(frames, volume.RAS_TO_LPS @ grid.matrix, name)
+    known = {name: getattr(cine, name) for name in PATIENT}
+    setNotes(node, times_ms=list(cine.times_ms) or None, **known)
+    return node, tuple(notes)
 
 
 def _withoutFlags(text: str) -> str:

@@ -20,6 +20,7 @@ from clsm.strokes import Solution
 from . import Kernels
 from .Background import Runner
 from .Job import Job
+from .Measures import Report, reportOfSolution
 from .Preview import Preview
 from .Surfaces import addSurfaces
 
@@ -61,6 +62,9 @@ class Updates(enum.Enum):
 class ControllerInputs(Protocol):
     """Where the panel and the effect differ: what they read from the scene, and where they write."""
 
+    listsFlags: bool
+    """Whether the flags have a place of their own, so that messages leave them out."""
+
     @property
     def updates(self) -> Updates: ...
 
@@ -77,8 +81,11 @@ class ControllerInputs(Protocol):
     def prepare(self) -> Job:
         """Raises clsm.InputError if there is nothing to solve."""
 
-    def write(self, job: Job, solution: Solution) -> str:
-        """Returns what to tell the user."""
+    def isWritten(self, job: Job) -> bool:
+        """Whether the output holds the result of this job already, as after loading a scene."""
+
+    def write(self, job: Job, solution: Solution, report: Report | None) -> str:
+        """`report` is the solution's, if that is measured already. Returns what to tell the user."""
 
 
 class Controller(slicer.util.VTKObservationMixin):
@@ -88,6 +95,8 @@ class Controller(slicer.util.VTKObservationMixin):
         job: What the scene asks for. If it is None, `whyNoJob` says why.
         message, outcome: What the last preview and the last Apply have to say, until the next edit.
         solved: The last job that finished and its solution, while the scene still asks for that job.
+        shown: What the preview draws. It may be an earlier job's while the next is solved, or `before`.
+        before: The start of a correction, or else the result without the last edit.
         wasApplied: Whether the last Apply wrote its result.
     """
 
@@ -100,9 +109,15 @@ class Controller(slicer.util.VTKObservationMixin):
         self.job: Job | None = None
         self.whyNoJob = self.message = self.outcome = ""
         self.solved: tuple[Job, Solution] | None = None
-        self.isFollowing = self.wasApplied = self._isStale = self._holdsViews = False
+        self.shown: tuple[Job, Solution] | None = None
+        self.before: tuple[Job, Solution] | None = None
+        self._after: tuple[Job, Solution] | None = None  # What `before` stands in for, while it is drawn.
+        self._last: tuple[Job, Solution] | None = None
+        self._drawnFrame = 0
+        self.showsBefore = self.isFollowing = self.wasApplied = self._isStale = self._holdsViews = False
         self.preview = Preview()
         self._runner, self._cache = Runner(onProgress), clsm.Cache()
+        self._draftCache = clsm.Cache()
         self._image: tuple[tuple, np.ndarray] | None = None
         self._running: Job | None = None
         self._handled: bytes | None = None  # The fingerprint that needs no new preview.
@@ -117,6 +132,27 @@ class Controller(slicer.util.VTKObservationMixin):
     @property
     def isOutOfDate(self) -> bool:
         return self.job is not None and self.job.fingerprint != self._handled
+
+    @property
+    def isPreviewing(self) -> bool:
+        return self.activity is Activity.PREVIEWING
+
+    @property
+    def showsDraft(self) -> bool:
+        """Whether one frame's outline stands in while the whole beat is solved."""
+        return bool(self.shown and self.job and self.job.tracks and not self.shown[0].tracks)
+
+    @property
+    def showsCurrent(self) -> bool:
+        """Whether the preview draws what the user asks for now."""
+        return self.showsBefore or bool(self.shown and self.job and self.shown[0].fingerprint == self.job.fingerprint)
+
+    def showBefore(self, isOn: bool) -> None:
+        if isOn != self.showsBefore and self.before:
+            self._after, wanted = (self.shown, self.before) if isOn else (None, self._after)
+            self._draw(wanted)
+            self.showsBefore = isOn
+        self._onChange()
 
     def follow(self) -> None:
         """Start following the scene, or bring the preview up to date."""
@@ -135,14 +171,14 @@ class Controller(slicer.util.VTKObservationMixin):
             self._stop()
         if self.preview.node:
             self._handled = None
-        self.preview.hide()
+        self._draw(None)
 
     def reset(self, outcome: str = "") -> None:
         """Leave, and forget all about this scene."""
         self._stop()
         self.leave()
-        self.job = self.solved = self._handled = self._image = None
-        self._cache = clsm.Cache()
+        self.job = self.solved = self._handled = self._image = self.before = self._after = self._last = None
+        self._cache, self._draftCache = clsm.Cache(), clsm.Cache()
         self.whyNoJob, self.message, self.outcome = "", "", outcome
 
     def close(self) -> None:
@@ -168,6 +204,8 @@ class Controller(slicer.util.VTKObservationMixin):
             elif self._running and self._running.growsInPlace and (self.job is None or self.isOutOfDate):
                 self._stop()
                 self.apply()
+            if self.shown and self.job and self.job.frame != self._drawnFrame:
+                self._draw(self.shown)
         self._onChange()
 
     def apply(self, job: Job | None = None, *, withSurfaces: bool = False) -> None:
@@ -185,7 +223,7 @@ class Controller(slicer.util.VTKObservationMixin):
         self._onChange()
 
     def cancel(self) -> None:
-        self.preview.hide()  # It may show strokes that have changed since.
+        self._draw(None)  # It may show strokes that have changed since.
         self._conclude(_("Cancelled."))
 
     def _readScene(self) -> None:
@@ -232,49 +270,71 @@ class Controller(slicer.util.VTKObservationMixin):
         fingerprint = job.fingerprint if job else None
         if self.solved and self.solved[0].fingerprint != fingerprint:
             self.solved = None
+        if job and self._handled is None and not self._last and self._inputs.isWritten(job):
+            self._handled = fingerprint
         if fingerprint != self._handled:
             self.message = self.outcome = ""
+            if self.showsBefore:
+                self._draw(self._after)
+        if not (job and self._last and _isSameWork(job, self._last[0])):
+            self.before = self._last = None
         if job is None or updates is Updates.NEVER:
             if self.preview.node or self.activity is Activity.PREVIEWING or fingerprint != self._handled:
                 self._handled = None
             self._stop()
-            self.preview.hide()
+            if job is None or not self.showsBefore:
+                self._draw(None)
         elif fingerprint == self._handled:
             self.preview.follow(job.gridNode)
         elif requested or updates is Updates.ALWAYS:
             self._handled = fingerprint
-            self._start(job, Activity.PREVIEWING)
+            if self.shown and not _isSameWork(job, self.shown[0]):
+                self._draw(None)
+            self._start(job, Activity.PREVIEWING, draft=job.draft)
 
-    def _start(self, job: Job, activity: Activity, withSurfaces: bool = False) -> None:
+    def _start(self, job: Job, activity: Activity, withSurfaces: bool = False, draft: Job | None = None) -> None:
+        """A `draft` is solved and drawn first."""
         known = self.solved[1] if self.solved and self.solved[0].fingerprint == job.fingerprint else None
         if not self._image or self._image[0] != job.imageStamp:
             self._image = job.imageStamp, job.copyImage()
-        solver, cache, ijkToRas = job.solver(self._image[1]), self._cache, job.grid.matrix
+        solver = draft.solver(self._image[1][job.frame].copy()) if draft else job.solver(self._image[1])
+        cache, ijkToRas = self._draftCache if draft else self._cache, job.grid.matrix
         labels = [target.label for target in job.targets if withSurfaces]
+        report = None
+        if known and activity is Activity.APPLYING and not job.growsInPlace:
+            report = reportOfSolution(job, known)
 
-        def work(progress: Callable[[float], None], cancel: Callable[[], bool]) -> Solution:
+        def work(progress: Callable[[float], None], cancel: Callable[[], bool]) -> tuple[Solution, Report | None]:
             with Kernels.thoseReady():
                 solution = known or solver(progress=progress, cancel=cancel, cache=cache)
-                return addSurfaces(solution, labels, ijkToRas)
+                return addSurfaces(solution, labels, ijkToRas) if labels else solution, report and report.measured()
 
         self.activity, self._running = activity, job
         self.message = self.outcome = ""
-        self._runner.start(work, lambda future: self._finish(job, future))
+        self._runner.start(work, lambda future: self._finish(job, future, draft))
 
-    def _finish(self, job: Job, future: Future) -> None:
+    def _finish(self, job: Job, future: Future, draft: Job | None) -> None:
         activity = self.activity
         if self._isStale and (job.growsInPlace or activity is Activity.PREVIEWING):
             self.refresh()
             if self._running is not job:
                 return
+        if draft and not job.whatWasLost():
+            if not future.exception():  # Else the whole run says what is wrong.
+                self._draw((draft, future.result()[0]))
+            outcome = self.outcome
+            self._start(job, activity)
+            self.outcome = outcome
+            self._onChange()
+            return
         self._stop()
         try:
-            message = job.whatWasLost() or self._show(job, activity, future.result())
+            message = job.whatWasLost() or self._show(job, activity, *future.result())
         except clsm.InputError as error:
-            self.preview.hide()
+            self._draw(None)
             message = str(error)
         except Exception as error:
-            self.preview.hide()
+            self._draw(None)
             logging.exception("CLSMSegmentation failed")
             message = _("The run failed: {error}. The error log has the details.").format(error=repr(error))
         if activity is Activity.PREVIEWING:
@@ -286,22 +346,43 @@ class Controller(slicer.util.VTKObservationMixin):
         else:
             self._conclude(message)
 
-    def _show(self, job: Job, activity: Activity, solution: Solution) -> str:
+    def _show(self, job: Job, activity: Activity, solution: Solution, report: Report | None) -> str:
         if not job.start and not solution.labels.any():
             raise clsm.InputError(
                 " ".join(solution.warnings) or _("The result is empty. Paint a stroke inside the object.")
             )
-        self.solved = job, solution
+        if job.start:
+            self.before = job, Solution(job.start.labels, True, ())
+        elif self._last and self._last[0].fingerprint != job.fingerprint:
+            self.before = self._last if job.tracks or self._last[0].frame == job.frame else None
+        self.solved = self._last = job, solution
+        flagged = {flag.message for flag in solution.flags if self._inputs.listsFlags}
+        warnings = [each for each in solution.warnings if each not in flagged]
         if activity is Activity.PREVIEWING:
-            self.preview.show(job, solution.labels, [self._inputs.output, job.start.node if job.start else None])
-            return " ".join(solution.warnings)
-        self.preview.hide()
-        done = self._inputs.write(job, solution)
+            self._draw(self.solved)
+            return " ".join(warnings)
+        self._draw(None)
+        done = self._inputs.write(job, solution, report)
         self.wasApplied = True
         if job.start and self.isFollowing and self._inputs.output is job.start.node:  # The result is the new start.
             self._readScene()
             self._handled = self.job.fingerprint if self.job else None
-        return " ".join([done, *solution.warnings]).strip()
+        return " ".join([done, *warnings]).strip()
+
+    def _draw(self, shown: tuple[Job, Solution] | None) -> None:
+        """Draw the frame on show. Another frame's outline is never drawn on it."""
+        self.showsBefore = self.showsBefore and shown is not None and shown is self.shown
+        self.shown = shown
+        if shown is None:
+            self.preview.hide()
+            return
+        job, labels = shown[0], shown[1].labels
+        frame = self._drawnFrame = job.cine.currentFrame if job.cine else 0
+        if labels.ndim == 4 and frame < len(labels):
+            labels = labels[frame]
+        elif frame != job.frame:
+            labels = np.zeros((1, 1, 1), labels.dtype)
+        self.preview.show(job, labels, [self._inputs.output, job.original])
 
     def _conclude(self, outcome: str) -> None:
         """Catch up with the edits that waited, and keep `outcome` in view."""
@@ -314,3 +395,7 @@ class Controller(slicer.util.VTKObservationMixin):
     def _stop(self) -> None:
         self._runner.cancel()
         self.activity, self._running = Activity.IDLE, None
+
+
+def _isSameWork(a: Job, b: Job) -> bool:
+    return a.volume is b.volume and a.strokesNode is b.strokesNode and a.original is b.original

@@ -7,7 +7,7 @@ import hashlib
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import slicer
@@ -33,7 +33,7 @@ from clsm.structures import HEART, Structure, contrast_colour
 from .Cine import Cine
 from .Geometry import VoxelGrid, transformBetween, voxelsOf
 from .Roles import roleTitles
-from .Start import START_REFERENCE, StartLabels
+from .Start import START_REFERENCE, StartLabels, heartParts
 from .Strokes import listStrokes, placeStrokes
 
 
@@ -59,6 +59,7 @@ class Job:
     Attributes:
         gridNode: The node in whose frame `grid` lies.
         imageStamp: Changes whenever `copyImage` would give something else.
+        start: What the strokes correct. A `guide` instead has a heart on some frames, which leads the others.
         frame: The frame that was on show, while `tracks` says that all frames are wanted.
     """
 
@@ -74,6 +75,7 @@ class Job:
     targets: tuple[Target, ...]
     options: Options
     start: StartLabels | None = None
+    guide: StartLabels | None = None
     cine: Cine | None = None
     indexValues: tuple[str, ...] = ()
     frame: int = 0
@@ -81,12 +83,30 @@ class Job:
 
     @functools.cached_property
     def fingerprint(self) -> bytes:
-        start = self.start.stamp if self.start else None
-        digest = hashlib.sha256(self.grid.matrix.tobytes())
-        digest.update(repr((self.imageStamp, self.targets, self.options, self.plan.notes, start)).encode())
+        start = self.start or self.guide
+        inputs = self.digest, self.imageStamp, self.targets, self.plan.notes, start.stamp if start else None
+        return hashlib.sha256(self.grid.matrix.tobytes() + repr(inputs).encode()).digest()
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of the strokes and the options alone, so it is the same once the scene is saved and loaded."""
+        digest = hashlib.sha256(repr((self.options, self.plan.find, self.tracks or self.frame)).encode())
         for stroke in (*self.plan.labels, *self.plan.initial):
             digest.update(repr((stroke.frame, stroke.identifier, stroke.role)).encode() + stroke.voxels.tobytes())
-        return digest.digest()
+        return digest.hexdigest()
+
+    @property
+    def original(self) -> slicer.vtkMRMLNode | None:
+        """The node of the start or the guide."""
+        start = self.start or self.guide
+        return start.node if start else None
+
+    @property
+    def draft(self) -> Job | None:
+        """The painted frame alone, where that is on show and tracking from it would keep the user waiting."""
+        if self.tracks and not (self.original or self.plan.find) and self.plan.frames == [self.frame]:
+            return replace(self, tracks=False, options=replace(self.options, mode="auto"))
+        return None
 
     @property
     def problem(self) -> Job:
@@ -95,25 +115,58 @@ class Job:
 
     def copyImage(self) -> np.ndarray:
         if self.cine and self.tracks:
-            return np.stack([voxelsOf(frame.GetImageData()) for frame in _checkedFrames(self.cine, self.volume)])
+            return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(self.cine, self.volume)])
         return voxelsOf(self.volume.GetImageData()).copy()
 
     def solver(self, image: np.ndarray) -> Callable[..., Solution]:
         """Takes `progress`, `cancel` and `cache`. It holds no node, so it may run in a worker thread."""
         start = self.start.labels if self.start else None
+        if start is not None and self.tracks:
+            key = self.imageStamp, self.start and repr(self.start.stamp), self.options
+            return functools.partial(_correctFrames, image, start, self.plan, self.grid.spacing, self.options, key)
         return functools.partial(solve, image, self.plan, self.grid.spacing, self.options, start=start)
 
     def whatWasLost(self) -> str:
         """Why the result no longer has a place in the scene, if so."""
         if self.volume.GetScene() is None:
             return _("The volume was deleted, so the run was dropped.")
-        if self.start and self.start.node.GetScene() is None:
+        if self.original and self.original.GetScene() is None:
             return _("The segmentation to correct was deleted, so the run was dropped.")
         if not self.grid.isThatOf(self.volume):
             return _("The volume's grid changed, so the run was dropped.")
         if Cine.showing(self.volume) != self.cine or (self.cine and tuple(self.cine.indexValues) != self.indexValues):
             return _("The cine's frames changed, so the run was dropped.")
         return ""
+
+
+def _correctFrames(
+    frames: np.ndarray,
+    start: np.ndarray,
+    plan: Plan,
+    spacing: tuple[float, ...],
+    options: Options,
+    key: tuple,
+    cache: clsm.Cache | None = None,
+    **watching: Any,
+) -> Solution:
+    """Each painted frame is corrected by its own strokes. The others stay as they are."""
+    labels, cache = start.astype(np.min_scalar_type(max(plan.objects, default=0))), cache or clsm.Cache()
+    cache.begin_run()
+    flags: list[clsm.Flag] = []
+    for t in plan.frames:
+        own = replace(plan, labels={stroke: label for stroke, label in plan.labels.items() if stroke.frame == t})
+        run = functools.partial(solve, frames[t], own, spacing, options, start=start[t], **watching)
+        solution = cache.remember((*key, t, plan.outside), [own.label_map()], run)
+        labels[t] = solution.labels
+        flags += [replace(flag, frame=t) for flag in solution.flags]
+    warnings = (*plan.notes, *(flag.message for flag in flags))
+    return Solution(labels, all(flag.code != "unsettled" for flag in flags), warnings, flags=tuple(flags))
+
+
+def canTrackFrom(start: StartLabels) -> bool:
+    """Whether it is a heart that some frames of a cine have, and others lack."""
+    labelled = start.labels.any(axis=(1, 2, 3)) if start.labels.ndim == 4 else np.zeros(1, bool)
+    return bool(labelled.any() and not labelled.all()) and len(heartParts(start.segments)) == len(start.segments)
 
 
 def checkVolume(volume: slicer.vtkMRMLNode | None) -> VoxelGrid:
@@ -132,25 +185,36 @@ def prepareJob(
     pairs: Mapping[str | int, str | int] | None = None,
     tracks: bool = False,
     frame: int | None = None,
+    find: bool = False,
 ) -> Job:
     """Without `named` roles, those stored in the segments count. `frame` is where strokes without frames belong."""
     grid = checkVolume(volume)
     kinds = (slicer.vtkMRMLSegmentationNode, slicer.vtkMRMLScalarVolumeNode)
-    if not (start and strokesNode is None) and (not isinstance(strokesNode, kinds) or strokesNode.GetScene() is None):
-        raise clsm.InputError(_("There are no strokes. Start new ones, or choose a segmentation that holds them."))
+    needsNone = (start or find) and strokesNode is None
+    if not needsNone and (not isinstance(strokesNode, kinds) or strokesNode.GetScene() is None):
+        raise clsm.InputError(
+            _("There are no strokes. Press Find heart, start new ones, or choose a segmentation that holds them.")
+        )
     if start and start.node is strokesNode:
         raise clsm.InputError(_("The strokes are the segmentation to correct. Paint them in another segmentation."))
     cine = Cine.showing(volume)
     current = cine.currentFrame if cine else 0
     nodes = _keyFrames(cine, volume, strokesNode, frame) if tracks else {0: strokesNode}
     strokes = _readStrokes(nodes, strokesNode, volume, grid, named, start) if strokesNode else []
-    if start:
-        plan = plan_refinement(strokes, start.segments, start.labels, pairs=pairs)
+    guide = None
+    if start and canTrackFrom(start):
+        guide, start = start, None
+        plan = _guidedPlan(strokes, guide, find)
+    elif start:
+        labels = start.labels.max(axis=0) if tracks else start.labels
+        plan = plan_refinement(strokes, start.segments, labels, pairs=pairs)
         plan = replace(plan, notes=(*start.notes, *plan.notes))
     else:
-        _checkSomethingIsInside(strokes, isOneFrame=cine is not None and not tracks)
-        plan = make_plan(strokes, grid.shape, heart=True if HEART_LABELS.keys() & (named or {}) else None)
-    options.check(plan, cine=tracks, refines=start is not None)
+        isLasso = not tracks and {each.role for each in strokes if each.is_painted} == {Role.OUTSIDE}
+        if not find and not (isLasso and any(each.role in (Role.INSIDE, Role.OBJECT) for each in strokes)):
+            _checkSomethingIsInside(strokes, isOneFrame=cine is not None and not tracks)
+        plan = make_plan(strokes, grid.shape, heart=True if HEART_LABELS.keys() & (named or {}) else None, find=find)
+    options.check(plan, cine=tracks and not start, refines=start is not None)
 
     # A proxy's voxels are copied anew whenever its browser changes, so the stored frames tell whether they changed.
     stored = cine.frames(volume) if cine else [volume]
@@ -162,14 +226,26 @@ def prepareJob(
         grid=grid,
         imageStamp=(volume.GetID(), *times),
         plan=plan,
-        targets=_correctedTargets(plan, start) if start else _newTargets(plan),
+        targets=_correctedTargets(plan, start) if start else _newTargets(plan, strokes),
         options=options,
         start=start,
+        guide=guide,
         cine=cine,
         indexValues=tuple(cine.indexValues) if cine else (),
         frame=current,
         tracks=tracks,
     )
+
+
+def _guidedPlan(strokes: list[Stroke], guide: StartLabels, find: bool) -> Plan:
+    """Strokes that were made to correct the guide take the part of the heart from their names."""
+    toHeart = np.zeros(int(guide.labels.max()) + 1, np.uint8)
+    for part, value in heartParts(guide.segments).items():
+        toHeart[value : value + 1] = part
+    masks = {t: toHeart[labels] for t, labels in enumerate(guide.labels) if labels.any()}
+    strokes = assign_roles([replace(each, tag="") if each.role is Role.OBJECT else each for each in strokes])
+    plan = make_plan(strokes, guide.labels.shape[1:], find=find, masks=masks)
+    return replace(plan, notes=(*guide.notes, *plan.notes))
 
 
 def withRoles(strokes: list[Stroke], corrects: bool, named: Mapping[Role, Names | None] | None = None) -> list[Stroke]:
@@ -202,11 +278,11 @@ def _readStrokes(
 
 
 def _keyFrames(
-    cine: Cine | None, volume: slicer.vtkMRMLNode, strokesNode: slicer.vtkMRMLNode, frame: int | None
+    cine: Cine | None, volume: slicer.vtkMRMLNode, strokesNode: slicer.vtkMRMLNode | None, frame: int | None
 ) -> dict[int, slicer.vtkMRMLNode]:
     if cine is None:
         raise clsm.InputError(_("The volume is not a cine. Open a 4D file as a cine, or load a volume sequence."))
-    count = len(_checkedFrames(cine, volume))
+    count = len(checkedFrames(cine, volume))
     if cine.holds(strokesNode):
         if frame is not None:
             raise clsm.InputError(_("These strokes have frames of their own. Leave out 'frame'."))
@@ -221,7 +297,7 @@ def _keyFrames(
     return {cine.currentFrame if frame is None else int(frame): strokesNode}
 
 
-def _checkedFrames(cine: Cine, volume: slicer.vtkMRMLNode) -> list[slicer.vtkMRMLNode]:
+def checkedFrames(cine: Cine, volume: slicer.vtkMRMLNode) -> list[slicer.vtkMRMLNode]:
     grid, frames = VoxelGrid.ofVolume(volume), []
     for number, frame in enumerate(cine.frames(volume)):
         if frame is None or not grid.isThatOf(frame):
@@ -248,21 +324,28 @@ def _checkSomethingIsInside(strokes: list[Stroke], isOneFrame: bool) -> None:
         )
 
 
-def _newTargets(plan: Plan) -> tuple[Target, ...]:
+def _newTargets(plan: Plan, strokes: list[Stroke]) -> tuple[Target, ...]:
     """Each takes after its first stroke and has its colour, as Slicer's colours for the heart are three browns."""
+    if plan.heart:
+        colours = {each.role: each.structure.colour for each in reversed(strokes)}
+        roles = dict.fromkeys([*(each.role for each in strokes if each.role in HEART_LABELS), *HEART_LABELS])
+        return tuple(
+            Target(label, role.value, replace(HEART[label], colour=colours.get(role, contrast_colour(label))))
+            for role in roles
+            if (label := HEART_LABELS[role]) in plan.objects
+        )
     targets = []
     for label in dict.fromkeys([*plan.labels.values(), *plan.objects]):
         if label == plan.outside:
             continue
-        stroke = (plan.strokes_of(label) or plan.initial)[0]
+        waiting = [each for each in strokes if each.role in (Role.INSIDE, Role.OBJECT)]  # A lasso paints none of them.
+        stroke = [*plan.strokes_of(label), *plan.initial, *waiting][0]
         structure, meaning = stroke.structure, role_from_name(stroke.name)
-        if plan.heart:
-            structure = replace(HEART[label], colour=structure.colour)
-        elif meaning in HEART_LABELS:
+        if meaning in HEART_LABELS:
             structure = replace(structure, terminology=HEART[HEART_LABELS[meaning]].terminology)
         elif meaning in (Role.INSIDE, Role.INITIAL) or stroke.name == roleTitles()[stroke.role]:
             structure = Structure(_("Object"), contrast_colour(label), structure.terminology)
-        targets.append(Target(label, stroke.role.value if plan.heart else stroke.identifier, structure))
+        targets.append(Target(label, stroke.identifier, structure))
     return tuple(targets)
 
 

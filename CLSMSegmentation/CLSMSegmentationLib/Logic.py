@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import slicer
@@ -12,20 +16,23 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
 import clsm
+import clsm.parameters
 from clsm import structures
 from clsm.strokes import HEART_LABELS, Names, Options, Role, Solution, role_from_name
 from clsm.structures import Structure
 
-from . import CineFile, Reports
+from . import CineFile, Reports, Views
 from .Cine import Cine
-from .Geometry import boxAround, transformBetween
-from .Job import Job, checkVolume, prepareJob, withRoles
-from .Results import checkOutput, newSegmentation, segmentIDFor, writeResult
+from .Geometry import boxAround, voxelsOf
+from .Job import Job, canTrackFrom, checkedFrames, checkVolume, prepareJob, withRoles
+from .Measures import PATIENT, TABLE, Report, noteRun, reportOfNode, reportOfSolution
+from .Notes import setNotes
+from .Results import checkOutput, newSegmentation, writeResult
 from .Roles import roleTitles, setRole
 from .Settings import PanelSettings
-from .Start import START_REFERENCE, readStart
-from .Strokes import alignEmptySegments, listStrokes, placeStrokes, segmentsOf
-from .Surfaces import addSurfaces, surfacesOf
+from .Start import START_REFERENCE, StartLabels, readStart
+from .Strokes import alignEmptySegments, listStrokes, segmentsOf
+from .Surfaces import addSurfaces
 
 Parameters = clsm.Parameters | clsm.GraphCutParameters
 
@@ -44,6 +51,29 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
     def settings(self) -> PanelSettings:
         """What the panel shows. `segment`, `track` and `refine` neither read nor change it."""
         return PanelSettings(self.getParameterNode())
+
+    def findHeart(
+        self,
+        volumeNode: slicer.vtkMRMLScalarVolumeNode,
+        strokesNode: slicer.vtkMRMLNode | None = None,
+        *,
+        startNode: slicer.vtkMRMLNode | None = None,
+        frame: int | None = None,
+        axis: int | None = None,
+        parameters: clsm.Parameters | None = None,
+        priors: clsm.HeartPriors | None = None,
+        outputNode: slicer.vtkMRMLSegmentationNode | None = None,
+    ) -> slicer.vtkMRMLSegmentationNode:
+        """Find the heart in short-axis MRI, on all frames if it is a cine. Strokes correct it.
+
+        It uses the network, whose weights are for non-commercial use. The arguments are those of `track`.
+        """
+        checkVolume(volumeNode)
+        tracks, options = Cine.showing(volumeNode) is not None, _options("auto", axis, parameters, priors)
+        guide = _guide(startNode, volumeNode, frame)
+        frame = None if guide and Cine.showing(strokesNode) else frame
+        job = prepareJob(volumeNode, strokesNode, options, start=guide, tracks=tracks, frame=frame, find=True)
+        return self._run(job, outputNode, False)
 
     def segment(
         self,
@@ -88,10 +118,11 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
     def track(
         self,
         volumeNode: slicer.vtkMRMLScalarVolumeNode,
-        strokesNode: slicer.vtkMRMLNode,
+        strokesNode: slicer.vtkMRMLNode | None = None,
         inside: Names | None = None,
         outside: Names | None = None,
         *,
+        startNode: slicer.vtkMRMLNode | None = None,
         objects: Names | None = None,
         leftVentricle: Names | None = None,
         myocardium: Names | None = None,
@@ -105,11 +136,14 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         """Segment every frame of a cine, and return the segmentation that its browser shows.
 
         `volumeNode` is the volume that the browser shows. Strokes that are a sequence of that browser count on their
-        own frames, and others on `frame`, by default the one on show. The rest is as in `segment`.
+        own frames, and others on `frame`, by default the one on show. `startNode` has a heart on some frames,
+        and is placed likewise. Those frames stay as they are, and guide the others. The rest is as in `segment`.
         """
         named = _named(inside, outside, None, objects, leftVentricle, myocardium, rightVentricle)
         options = _options("auto", axis, parameters, priors)
-        job = prepareJob(volumeNode, strokesNode, options, named=named, tracks=True, frame=frame)
+        guide = _guide(startNode, volumeNode, frame)
+        frame = None if guide and Cine.showing(strokesNode) else frame
+        job = prepareJob(volumeNode, strokesNode, options, named=named, start=guide, tracks=True, frame=frame)
         return self._run(job, outputNode, False)
 
     def refine(
@@ -170,27 +204,19 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         if startNode:
             wanted = [
                 (each.identifier, each.structure, Role.OBJECT)
-                for each in readStart(startNode, volumeNode).segments
+                for each in readStart(startNode, volumeNode, allFrames=True).segments
                 if not (each.named and role_from_name(each.name) is Role.OUTSIDE)  # Outside strokes paint that one.
             ]
-        elif heart:
-            wanted = [
-                ("", Structure(titles[role], structures.contrast_colour(n)), role) for role, n in HEART_LABELS.items()
-            ]
+            wanted += heartStrokes()[-1:]
         else:
-            wanted = [("", Structure(titles[Role.INSIDE], structures.INSIDE_STROKES.colour), Role.INSIDE)]
-        wanted.append(("", Structure(titles[Role.OUTSIDE], structures.OUTSIDE_STROKES.colour), Role.OUTSIDE))
+            inside = "", Structure(titles[Role.INSIDE], structures.INSIDE_STROKES.colour), Role.INSIDE
+            wanted = heartStrokes() if heart else [inside, *heartStrokes()[-1:]]
 
         node = newSegmentation(_("Corrections") if startNode else _("Strokes"), volumeNode)
         node.SetNodeReferenceID(START_REFERENCE, startNode.GetID() if startNode else None)
         node.GetDisplayNode().SetOpacity2DFill(0.9)  # Solid, so that strokes do not look like the preview's outlines.
         node.GetDisplayNode().SetVisibility2DOutline(False)
-        segmentation = node.GetSegmentation()
-        for segmentID, structure, role in wanted:
-            setRole(
-                segmentation.GetSegment(segmentation.AddEmptySegment(segmentID, structure.name, structure.colour)), role
-            )
-        alignEmptySegments(node)
+        addStrokeSegments(node, wanted)
         if cine := Cine.showing(volumeNode):
             cine.adopt(node)
         return node
@@ -208,9 +234,42 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
                 if segment := node.GetSegmentation().GetSegment(each):
                     setRole(segment, kept)
 
+    def setPatient(self, volumeNode: slicer.vtkMRMLNode, **known: float | None) -> None:
+        """Give `heart_rate`, `height_m` or `weight_kg` for the measures. A heart rate overrules the frames' times."""
+        if unknown := known.keys() - set(PATIENT):
+            raise clsm.InputError(_("{name} is unknown. Give one of {names}.").format(name=min(unknown), names=PATIENT))
+        for name, value in known.items():
+            if value is not None:
+                clsm.parameters.check_number(name, value)
+        times: dict[str, Any] = {"times_ms": []} if known.get("heart_rate") else {}
+        setNotes(volumeNode, **{name: value and float(value) for name, value in known.items()}, **times)
+
+    def measure(self, volumeNode: slicer.vtkMRMLNode, labelsNode: slicer.vtkMRMLNode) -> dict[str, Any]:
+        """The measures and flags of any segmentation or label map as it is now, as `clsm.measures.measure` gives them.
+
+        Its tables and its chart are brought up to date.
+        """
+        checkVolume(volumeNode)
+        report = reportOfNode(labelsNode, volumeNode)
+        Reports.writeReports(report, labelsNode)
+        return report.record
+
+    def exportReport(
+        self, volumeNode: slicer.vtkMRMLNode, labelsNode: slicer.vtkMRMLNode, folder: str | os.PathLike
+    ) -> list[Path]:
+        """Write the command line's tables, sheet and record into a folder, and return their paths.
+
+        Their names start with the volume's. Files of those names are replaced.
+        """
+        checkVolume(volumeNode)
+        report = reportOfNode(labelsNode, volumeNode)
+        files = Reports.reportFiles(Path(folder), filePrefix(volumeNode), report)
+        Reports.export(report, imageFor(report, volumeNode), files)
+        return list(files)
+
     def measuresTable(self, result: slicer.vtkMRMLSegmentationNode) -> slicer.vtkMRMLTableNode | None:
         """The measures of the last run into `result`: volumes and mass, or a tracked cine's function."""
-        return result.GetNodeReference(Reports.TABLE)
+        return result.GetNodeReference(TABLE)
 
     def summaryTable(self, result: slicer.vtkMRMLSegmentationNode) -> slicer.vtkMRMLTableNode | None:
         """The same measures as the panel shows them: as rounded text, with a column for each ventricle."""
@@ -224,23 +283,23 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         return result.GetNodeReference(Reports.CHART)
 
     def store(
-        self, job: Job, solution: Solution, output: slicer.vtkMRMLSegmentationNode | None
+        self, job: Job, solution: Solution, output: slicer.vtkMRMLSegmentationNode | None, report: Report | None = None
     ) -> slicer.vtkMRMLSegmentationNode:
-        """Write a solution and its measures into the scene."""
+        """Write a solution and its measures into the scene. `report` is the solution's, if that is at hand."""
         checkOutput(output, job)
+        report = (report or reportOfSolution(job, solution)).measured()
         isTracked = job.start is not None and self.curvesTable(job.start.node) is not None
-        output = writeResult(job, solution.labels, surfacesOf(solution), output)
-        cycle = _allFrames(job, output) if isTracked else None
-        Reports.writeReports(job, solution.labels if cycle is None else cycle, output)
+        output = writeResult(job, solution, output)
+        noteRun(output, report)
+        setNotes(output, job=job.digest)
+        if isTracked and not job.tracks and job.original in (output, output.GetNodeReference(START_REFERENCE)):
+            report = replace(reportOfNode(output, job.volume), convention=report.convention)  # The whole beat.
+        Reports.writeReports(report, output)
         return output
 
     def jumpToSlice(self, job: Job, solution: Solution, index: int) -> None:
         """Move the slice views to the middle of the result, on the slice `index` across the solution's axis."""
-        box = boxAround(solution.labels)
-        centre = [(side.start + side.stop) // 2 for side in box]
-        centre[solution.axis] = index
-        point = transformBetween(job.volume, None).TransformPoint((job.grid.matrix @ [*centre[::-1], 1])[:3])
-        slicer.vtkMRMLSliceNode.JumpAllSlices(slicer.mrmlScene, *point, slicer.vtkMRMLSliceNode.OffsetJumpSlice)
+        Views.goTo(job.volume, boxAround(solution.labels), solution.axis, index, None)
 
     def _run(
         self, job: Job, output: slicer.vtkMRMLSegmentationNode | None, surface: bool
@@ -253,18 +312,49 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         return self.store(job, addSurfaces(solution, labels, job.grid.matrix), output)
 
 
-def _allFrames(job: Job, output: slicer.vtkMRMLSegmentationNode) -> np.ndarray | None:
-    """The labels of a cine with one corrected frame, so that its measures still cover the cycle."""
-    frames = job.cine.frames(output) if job.cine and job.cine.holds(output) else [None]
-    labelOf = {target.origin or segmentIDFor(target): target.label for target in job.targets}
-    cycle = np.zeros((len(frames), *job.grid.shape), np.min_scalar_type(max(labelOf.values(), default=0)))
-    for labels, frame in zip(cycle, frames, strict=True):
-        if frame is None or not segmentsOf(frame).keys() >= {each.origin for each in job.targets if each.origin}:
-            return None
-        strokes = [each for each in listStrokes(frame) if each.identifier in labelOf]
-        for each in placeStrokes(strokes, frame, transformBetween(output, job.volume), job.grid):
-            labels.flat[each.voxels] = labelOf[each.identifier]
-    return cycle
+def heartStrokes() -> list[tuple[str, Structure, Role]]:
+    """The ID, the look and the role of each segment to paint a heart with. The last is for the outside."""
+    colours = {role: structures.contrast_colour(label) for role, label in HEART_LABELS.items()}
+    colours[Role.OUTSIDE] = structures.OUTSIDE_STROKES.colour
+    return [("", Structure(roleTitles()[role], colour), role) for role, colour in colours.items()]
+
+
+def addStrokeSegments(node: slicer.vtkMRMLSegmentationNode, wanted: list[tuple[str, Structure, Role]]) -> None:
+    segmentation = node.GetSegmentation()
+    for segmentID, structure, role in wanted:
+        setRole(
+            segmentation.GetSegment(segmentation.AddEmptySegment(segmentID, structure.name, structure.colour)), role
+        )
+    alignEmptySegments(node)
+
+
+def filePrefix(volume: slicer.vtkMRMLNode) -> str:
+    """The volume's name, as far as any file system takes it."""
+    cine = Cine.showing(volume)
+    name = (cine.browser.GetSequenceNode(volume) if cine else volume).GetName() or ""
+    return (re.sub(r"[^\w-]+", "_", name)[:50].strip("_-") or "report") + "_"
+
+
+def imageFor(report: Report, volume: slicer.vtkMRMLNode) -> np.ndarray:
+    """The voxels under a report's labels."""
+    cine = Cine.showing(volume)
+    if cine and report.labels.ndim == 4:
+        return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(cine, volume)])
+    return voxelsOf(volume.GetImageData())
+
+
+def _guide(node: slicer.vtkMRMLNode | None, volume: slicer.vtkMRMLNode, frame: int | None) -> StartLabels | None:
+    if node is None:
+        return None
+    checkVolume(volume)
+    guide = readStart(node, volume, allFrames=True, frame=frame)
+    if not canTrackFrom(guide):
+        raise clsm.InputError(
+            _("'{name}' must hold only a heart, on some frames of a cine. Name its parts LV, Myo and RV.").format(
+                name=node.GetName()
+            )
+        )
+    return guide
 
 
 def _named(*names: Names | None) -> dict[Role, Names | None]:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import clsm
 from clsm.parameters import CHOICES
 
-from .Settings import GRAPH_CUT, LEVEL_SET, PanelSettings
+from .Logic import CLSMSegmentationLogic
+from .Notes import notesOf
+from .Settings import GRAPH_CUT, LEVEL_SET, PUSH_STEPS, PanelSettings
 
-_CHECK_BOXES = {"livePreview": "previewBox", "smoothSurface": "surfaceBox"}
+_CHECK_BOXES = {"livePreview": "previewBox", "smoothSurface": "surfaceBox", "allFrames": "allFramesBox"}
 _COMBO_BOXES = {"mode": "modeBox", "method": "methodBox", "axis": "axisBox", "papillary": "papillaryBox"}
+_PATIENT = {"heart_rate": 1, "height_m": 100, "weight_kg": 1}  # The control shows so many times the value.
 _GROUPS = {"levelSet": clsm.Parameters, "graphCut": clsm.GraphCutParameters}
 
 
@@ -31,8 +35,12 @@ class OptionsForm:
             for field in dataclasses.fields(kind):
                 if field.name != "push":
                     self._connectField(group, field)
+        ui.push.connect("valueChanged(int)", self._writer("levelSet", "push", lambda step: step / PUSH_STEPS))
+        for name in _PATIENT:
+            getattr(ui, name).connect("valueChanged(double)", functools.partial(self._writePatient, name))
 
-    def show(self, settings: PanelSettings) -> None:
+    def show(self, settings: PanelSettings, *, isHeart: bool, isCine: bool) -> None:
+        """Controls that would do nothing are off."""
         ui, self._isShowing = self._ui, True
         try:
             for name, control in _CHECK_BOXES.items():
@@ -45,11 +53,29 @@ class OptionsForm:
                         getattr(ui, name).currentIndex = CHOICES[name].index(value)
                     elif name != "push" and getattr(ui, name).value != (value or 0):  # Keeps a half-typed number.
                         getattr(ui, name).value = value or 0
+            ui.push.value = round(settings.levelSet.push * PUSH_STEPS)
+            for name, scale in _PATIENT.items():
+                if getattr(ui, name).value != (value := round(scale * notesOf(settings.volume).get(name, 0))):
+                    getattr(ui, name).value = value
         finally:
             self._isShowing = False
         ui.levelSetForm.visible = settings.method == LEVEL_SET
         ui.graphCutForm.visible = settings.method == GRAPH_CUT
-        ui.smoothness.enabled = settings.levelSet.model == "region"
+        isRegion = settings.method == LEVEL_SET and settings.levelSet.model == "region"
+        tracks, corrects = isCine and settings.allFrames, settings.start is not None
+        ui.smoothness.enabled = isRegion
+        ui.pushRow.visible, ui.pushRow.enabled = not tracks, isRegion and not corrects and settings.strokes is not None
+        ui.papillaryBox.enabled = isHeart and isRegion and not corrects
+        for control in (ui.edge_scale, ui.edge_sensitivity, ui.edge_function):
+            control.enabled = (isHeart and not corrects) or not isRegion
+        ui.allFramesBox.enabled = ui.heart_rate.enabled = isCine
+        ui.height_m.enabled = ui.weight_kg.enabled = settings.volume is not None
+        ui.modeBox.enabled = corrects or not tracks
+        ui.surfaceBox.enabled = not (tracks or corrects)
+
+    def _writePatient(self, name: str, shown: float) -> None:
+        if not self._isShowing and (volume := self._settings().volume):
+            CLSMSegmentationLogic().setPatient(volume, **{name: shown / _PATIENT[name] or None})
 
     def _connectField(self, group: str, field: dataclasses.Field) -> None:
         control, name = getattr(self._ui, field.name), field.name

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+import qt
 import slicer
 import vtk
 
 from clsm.strokes import Role, Stroke
 
+from .History import History
 from .Strokes import alignEmptySegments
 
 _EFFECTS = ["Paint", "Draw", "Erase", "Scissors"]
+_UNDO_STEPS = 20
 _SINGLETON_TAG = "CLSMSegmentation"
 _BRUSH_PERCENT = "1"  # Of the screen's height, and the least that its slider offers. The heart's wall is thin.
 
 
 class Painter(slicer.util.VTKObservationMixin):
-    def __init__(self, editor: slicer.qMRMLSegmentEditorWidget) -> None:
+    def __init__(self, editor: slicer.qMRMLSegmentEditorWidget, panel: qt.QWidget) -> None:
         super().__init__()
-        self._editor = editor
+        self._editor, self._panel = editor, panel
+        self.history = History(_UNDO_STEPS)
         _editorNode().SetActiveEffectName("")  # The scene may have been saved with the brush on.
         self._attach()  # Before the scene, as the editor stores its choices at once, and before the options below.
         editor.setMRMLScene(slicer.mrmlScene)
         editor.segmentationNodeSelectorVisible = editor.sourceVolumeNodeSelectorVisible = False
         editor.switchToSegmentationsButtonVisible = editor.specifyGeometryButtonVisible = False
         editor.show3DButtonVisible = editor.maskingSectionVisible = editor.unorderedEffectsVisible = False
-        editor.maximumNumberOfUndoStates = 20
+        editor.maximumNumberOfUndoStates = _UNDO_STEPS
         editor.setEffectNameOrder(_EFFECTS)
 
     def enter(self) -> None:
@@ -32,7 +36,12 @@ class Painter(slicer.util.VTKObservationMixin):
         self._editor.setActiveEffect(None)  # A loaded scene may turn the brush on before the editor has its strokes.
         # After an import, its hidden selector has lost the strokes, and the editor would follow that.
         self._editor.updateWidgetFromMRML()
-        self._editor.installKeyboardShortcuts()
+        self._editor.installKeyboardShortcuts(self._panel)
+        keys = {"Z": self.history.undo, "Y": self.history.redo}
+        for shortcut in self._panel.children():  # The editor's own keys also serve the history of a cine.
+            key = shortcut.key.toString() if shortcut.className() == "QShortcut" else ""
+            if action := self.history.redo if key.endswith("Shift+Z") else keys.get(key.rpartition("+")[2]):
+                shortcut.connect("activated()", action)
 
     def exit(self) -> None:
         self._editor.setActiveEffect(None)
@@ -55,6 +64,10 @@ class Painter(slicer.util.VTKObservationMixin):
         editor.setSegmentationNode(node)
         if node:
             alignEmptySegments(node)
+        self.history.follow(node)
+        steps = 0 if self.history.node else _UNDO_STEPS
+        if editor.maximumNumberOfUndoStates != steps:
+            editor.maximumNumberOfUndoStates, editor.undoEnabled = steps, bool(steps)
         if node and editor.sourceVolumeNode() is not volume:
             editor.setSourceVolumeNode(volume)
         # A new stroke replaces the one under it, but must not cut into a contour or a segment that is no stroke.
@@ -62,12 +75,14 @@ class Painter(slicer.util.VTKObservationMixin):
         editorNode = editor.mrmlSegmentEditorNode()
         editorNode.SetOverwriteMode(editorNode.OverwriteAllSegments if mayCut else editorNode.OverwriteNone)
 
-    def begin(self, segmentID: str) -> None:
+    def begin(self, segmentID: str = "", turnsViews: bool = False) -> None:
         """Make ready for the first stroke. Views that cut the voxels at an angle would paint stripes."""
-        self._editor.setCurrentSegmentID(segmentID)
+        if segmentID:
+            self._editor.setCurrentSegmentID(segmentID)
         self._editor.mrmlSegmentEditorNode().SetAttribute("BrushRelativeDiameter", _BRUSH_PERCENT)
         if slicer.app.layoutManager():  # Without views, Paint crashes Slicer.
-            self._editor.rotateSliceViewsToSegmentation()
+            if turnsViews:
+                self._editor.rotateSliceViewsToSegmentation()
             self._editor.setActiveEffectByName("Paint")
 
     def saveStateForUndo(self) -> None:

@@ -12,31 +12,27 @@ import clsm
 from clsm.strokes import Solution
 
 from .Cine import Cine
-from .Controller import SEGMENTATION_EVENTS, START_EVENTS, VOLUME_EVENTS, Controller, Updates
-from .Job import Job, checkVolume, prepareJob
+from .Controller import SEGMENTATION_EVENTS, START_EVENTS, VOLUME_EVENTS, Updates
+from .Job import Job, canTrackFrom, checkVolume, prepareJob
 from .Logic import CLSMSegmentationLogic
-from .Results import checkOutput
+from .Measures import Report
+from .Notes import notesOf
+from .Results import STROKES_REFERENCE, checkOutput
 from .Start import StartLabels, readStart
 from .Surfaces import surfacesOf
+from .Workspace import finds
 
 
 class PanelInputs:
+    listsFlags = True
+
     def __init__(self, logic: CLSMSegmentationLogic) -> None:
         self._logic = logic
         self._start: StartLabels | None = None
-        self._tracking: tuple[Job | None, str] = None, ""
-        self._tracked: tuple[bytes, str] | None = None
 
     @property
     def updates(self) -> Updates:
-        """A tracked cine shows its result, and no preview, until a stroke changes."""
-        return Updates.ALWAYS if self._logic.settings.livePreview and not self.trackingOutcome else Updates.NEVER
-
-    @property
-    def trackingOutcome(self) -> str:
-        """What the last tracking had to say, on any frame, while the scene still asks for that tracking."""
-        job = self._tracking[0]
-        return self._tracked[1] if job and self._tracked and self.output and job.fingerprint == self._tracked[0] else ""
+        return Updates.ALWAYS if self._logic.settings.livePreview else Updates.NEVER
 
     @property
     def output(self) -> slicer.vtkMRMLSegmentationNode | None:
@@ -55,39 +51,45 @@ class PanelInputs:
         return ""
 
     def forget(self) -> None:
-        self._start, self._tracking, self._tracked = None, (None, ""), None
+        self._start = None
 
     def prepare(self) -> Job:
-        settings, self._tracking = self._logic.settings, (None, "")
-        checkVolume(settings.volume)
-        self._start = readStart(settings.start, settings.volume, self._start) if settings.start else None
-        if Cine.showing(settings.volume) and not self._start:
-            try:
-                self._tracking = prepareJob(settings.volume, settings.strokes, settings.options, tracks=True), ""
-            except clsm.InputError as error:
-                self._tracking = None, str(error)
-        return prepareJob(settings.volume, settings.strokes, settings.options, start=self._start)
+        """In a cine, the job is the whole beat, so that a stroke on one frame never stands for all of them."""
+        settings, known = self._logic.settings, self._start
+        volume, strokes, self._start = settings.volume, settings.strokes, None
+        checkVolume(volume)
+        cine = Cine.showing(volume)
+        tracks = cine is not None and settings.allFrames
+        if settings.start:
+            frame = notesOf(strokes).get("startFrame")
+            self._start = readStart(settings.start, volume, known, allFrames=tracks, frame=frame)
+            if cine and tracks and not (cine.holds(settings.start) or canTrackFrom(self._start)):
+                tracks, self._start = False, readStart(settings.start, volume)
+        return prepareJob(volume, strokes, settings.options, start=self._start, tracks=tracks, find=finds(strokes))
 
-    def check(self, controller: Controller, tracks: bool) -> tuple[Job | None, str]:
-        """The job of Apply or of Track, or else why that button is off."""
-        job, whyNot = self._tracking if tracks else (controller.job, controller.whyNoJob)
+    def isWritten(self, job: Job) -> bool:
+        """Earlier releases noted no digest. Their results stay on show until the strokes change."""
+        output = self.output
+        if output is None or output.GetNodeReference(STROKES_REFERENCE) is not job.strokesNode:
+            return False
+        return notesOf(output).get("job", job.digest) == job.digest
+
+    def whyNotApply(self, job: Job) -> str:
         try:
-            if job:
-                checkOutput(self.output, job)
+            checkOutput(self.output, job)
         except clsm.InputError as error:
-            return None, str(error)
-        return job, whyNot
+            return str(error)
+        return ""
 
-    def write(self, job: Job, solution: Solution) -> str:
+    def write(self, job: Job, solution: Solution, report: Report | None) -> str:
         settings = self._logic.settings
         isStillChosen = settings.volume is job.volume and settings.strokes is job.strokesNode
-        output = self._logic.store(job, solution, settings.output if isStillChosen else None)
+        output = self._logic.store(job, solution, settings.output if isStillChosen else None, report)
         if surfacesOf(solution) and output is not settings.output and slicer.app.layoutManager():
             slicer.util.resetThreeDViews()
-        if job.start and job.start.node is not output:
-            job.start.node.SetDisplayVisibility(False)  # It would hide the correction.
+        if job.original and job.original is not output:
+            job.original.SetDisplayVisibility(False)  # It would hide the correction.
+        output.SetDisplayVisibility(isStillChosen)
         if isStillChosen:
             settings.output = output
-        done = _("Written to '{name}'.").format(name=output.GetName())
-        self._tracked = (job.fingerprint, " ".join([done, *solution.warnings])) if job.tracks else None
-        return done
+        return _("Written to '{name}'.").format(name=output.GetName())

@@ -1,208 +1,230 @@
-"""The measures of a result, as table and plot nodes that the result refers to.
+"""A report as table and plot nodes that a result refers to, and as the command line's files.
 
 No cell or heading starts with a segment's name, which a spreadsheet could take for a formula.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import slicer
 import vtk
 from slicer.i18n import tr as _
 
+import clsm
 from clsm import measures
-from clsm.strokes import HEART_LABELS, assign_roles
-from clsm.structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
+from clsm.files.tables import encode_table
+from clsm.measures.tables import MEASURES
+from clsm.structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE, Colour
 
-from .Job import Job, Target
+from .Measures import TABLE, Report
 
-TABLE, SUMMARY, CURVES, CHART = "CLSM.Measures", "CLSM.Summary", "CLSM.Curves", "CLSM.Chart"
-"""The roles of the result's node references. The first table is for scripts, and the second for reading."""
+SUMMARY, CURVES, CHART = "CLSM.Summary", "CLSM.Curves", "CLSM.Chart"
+"""With TABLE, the roles of the result's node references. TABLE is for scripts, and SUMMARY for reading."""
+
+
+def _titles() -> dict[str, str]:
+    """By the record's keys, in the order of the table for reading."""
+    return {
+        "volume_ml": _("Volume"),
+        "end_diastolic_volume_ml": _("End-diastolic volume"),
+        "end_systolic_volume_ml": _("End-systolic volume"),
+        "stroke_volume_ml": _("Stroke volume"),
+        "ejection_fraction_percent": _("Ejection fraction"),
+        "mass_g": _("Myocardial mass"),
+        "end_diastolic_frame": _("End-diastolic frame"),
+        "end_systolic_frame": _("End-systolic frame"),
+        "cardiac_output_l_min": _("Cardiac output"),
+        "peak_ejection_rate_ml_s": _("Peak ejection rate"),
+        "peak_filling_rate_ml_s": _("Peak filling rate"),
+        "volume_index_ml_m2": _("Volume index"),
+        "end_diastolic_volume_index_ml_m2": _("End-diastolic volume index"),
+        "end_systolic_volume_index_ml_m2": _("End-systolic volume index"),
+        "stroke_volume_index_ml_m2": _("Stroke volume index"),
+        "mass_index_g_m2": _("Myocardial mass index"),
+        "cardiac_index_l_min_m2": _("Cardiac index"),
+    }
 
 
 @dataclass(frozen=True)
-class _Measure:
-    """`name` is that of its row for scripts, and `title` that of its row for reading."""
+class Cell:
+    """One cell of the table for reading. `frame` is the one that its number belongs to."""
 
-    target: Target
-    name: str
-    title: str
-    value: float
-    unit: str
+    text: str = ""
+    frame: int | None = None
+    colour: Colour | None = None
 
 
-def writeReports(job: Job, labels: np.ndarray, output: slicer.vtkMRMLSegmentationNode) -> None:
-    """`labels` is the job's frame, or all frames of a cine."""
-    parts = _heartParts(job)
-    note = _convention(job)[0] if parts else ""
-    rows: list[tuple[str, float, str]] = []
-    if labels.ndim == 4:
-        byLabel = measures.volume_curves(labels, job.grid.spacing)
-        curves = {each: byLabel[each.label] for each in job.targets if each.label in byLabel}
-        found = list(_cycleMeasures(curves, parts))
-        _writeChart(curves, len(labels), note, output)
-    else:
-        volumes = measures.volumes_ml(labels, job.grid.spacing)
-        found = list(_volumeMeasures({each: volumes.get(each.label, 0.0) for each in job.targets}, parts))
-        rows += [(_("Frame"), job.frame, "")] if job.cine else []
-        _removeChart(output)
-    rows += [(each.name, each.value, each.unit) for each in found]
+def summary(report: Report) -> list[list[Cell]]:
+    """The rows, with the headings first. The wall belongs to the left ventricle, and is given by its mass."""
+    entries = {entry["label"]: entry for entry in report.record["structures"]}
+    if not (report.parts or report.hasCurves):
+        return [[Cell(_("Measure")), Cell(_("Value"))]] + [
+            [
+                Cell(f"{_('Volume')}: {entry['name']} (mL)", colour=report.structures[label].colour),
+                Cell(_readable("volume_ml", entry.get("volume_ml", 0))),
+            ]
+            for label, entry in entries.items()
+        ]
+    left, right, wall = (report.parts.get(part, 0) for part in (LEFT_VENTRICLE, RIGHT_VENTRICLE, MYOCARDIUM))
+    mass = {key: value for key, value in entries.get(wall, {}).items() if key.startswith("mass")}
+    columns = [
+        (Cell(HEART[part].name, colour=report.structures[label].colour), entry)
+        for part, label, entry in (
+            (LEFT_VENTRICLE, left or wall, entries.get(left, {}) | mass),
+            (RIGHT_VENTRICLE, right, entries.get(right, {})),
+        )
+        if label
+    ]
+    others = [label for label in entries if label not in report.parts.values()]
+    columns += [
+        (Cell(f"{number}. {entries[label]['name']}", colour=report.structures[label].colour), entries[label])
+        for number, label in enumerate(others, 1)
+    ]
+    rows = [[Cell(_("Measure")), *(heading for heading, _entry in columns)]]
+    for key, title in _titles().items():
+        if any(entry.get(key) is not None for _heading, entry in columns):
+            unit, phase = MEASURES[key][1], "_".join([*key.split("_")[:2], "frame"])
+            cells = [Cell(_readable(key, entry.get(key)), entry.get(phase)) for _heading, entry in columns]
+            rows.append([Cell(f"{title} ({unit})" if unit else title), *cells])
+    if report.convention:
+        rows.append([Cell(_("Papillary muscles, trabeculae")), *[Cell(_briefly(report.convention))] * len(columns)])
+    return rows
+
+
+def _briefly(convention: str) -> str:
+    for choice, brief in (("blood", _("as blood")), ("mass", _("as mass"))):
+        if convention == clsm.HeartPriors(papillary=choice).convention:  # type: ignore[arg-type]
+            return brief
+    return _("by the edges") if "edges" in convention else _("unchanged")
+
+
+def _readable(key: str, value: float | None) -> str:
+    """Whole numbers, but two significant digits for a measure below 10."""
+    if value is None:
+        return ""
+    if MEASURES[key][1] in ("%", "") or value >= 9.95:
+        return f"{value:.0f}"
+    return np.format_float_positional(float(f"{value:.2g}"), trim="-")
+
+
+def writeReports(report: Report, output: slicer.vtkMRMLNode) -> None:
+    titles, notes = _titles(), [report.convention, report.credit]
+    rows = [] if report.frame is None else [(_("Frame"), report.frame, "")]
+    for entry in report.record["structures"]:
+        rows += [
+            (f"{titles[key]}: {entry['name']}", entry[key], MEASURES[key][1])
+            for key in dict.fromkeys(["ejection_fraction_percent", *titles])
+            if entry.get(key) is not None and not key.startswith("mass")
+        ] or [(f"{titles['volume_ml']}: {entry['name']}", 0, "mL")] * (not report.hasCurves)
+    for entry in report.record["structures"]:
+        rows += [(titles[key], entry[key], MEASURES[key][1]) for key in entry if key.startswith("mass") and entry[key]]
     columns = {heading: [row[n] for row in rows] for n, heading in enumerate((_("Measure"), _("Value"), _("Unit")))}
-    _fill(_referenced(output, TABLE, "vtkMRMLTableNode", _("{name} measures")), columns, note)
-    summary = _heartSummary(job, found, parts) if parts else _objectSummary(found, isCycle=labels.ndim == 4)
-    _fill(_referenced(output, SUMMARY, "vtkMRMLTableNode", _("{name} summary")), summary)
+    _fill(_referenced(output, TABLE, "vtkMRMLTableNode", _("{name} measures")), columns, notes)
+    columns = {heading.text: [cell.text for cell in cells] for heading, *cells in zip(*summary(report), strict=True)}
+    _fill(_referenced(output, SUMMARY, "vtkMRMLTableNode", _("{name} summary")), columns, ["", report.credit])
+    writeChart(report, output)
 
 
-def _heartParts(job: Job) -> dict[int, Target]:
-    """The target for each part of the heart, if the result is a heart."""
-    targets = {target.label: target for target in job.targets}
-    if not job.start:
-        return targets if job.plan.heart else {}
-    roles = {each.value: each.role for each in assign_roles(job.start.segments)}
-    parts = {HEART_LABELS[role]: targets[label] for label, role in roles.items() if role in HEART_LABELS}
-    return parts if len(parts) == len(targets) else {}
-
-
-def _convention(job: Job) -> tuple[str, str]:
-    """How papillary muscles and trabeculae are counted: as a sentence, and for a cell."""
-    if job.start:
-        return _("Papillary muscles and trabeculae count as they did before the correction."), _("unchanged")
-    priors = job.options.priors
-    return priors.convention, _("as blood") if priors.papillary == "blood" else _("as mass")
-
-
-def _measure(target: Target, title: str, value: float, unit: str) -> _Measure:
-    return _Measure(target, f"{title}: {target.structure.name}", title, value, unit)
-
-
-def _mass(wall: Target, volume: float) -> _Measure:
-    return _Measure(wall, _("Myocardial mass"), _("Myocardial mass"), measures.myocardial_mass_g(volume), "g")
-
-
-def _volumeMeasures(volumes: dict[Target, float], parts: dict[int, Target]) -> Iterator[_Measure]:
-    for target, volume in volumes.items():
-        yield _measure(target, _("Volume"), volume, "mL")
-    if (wall := parts.get(MYOCARDIUM)) and volumes[wall]:
-        yield _mass(wall, volumes[wall])
-
-
-def _cycleMeasures(curves: dict[Target, np.ndarray], parts: dict[int, Target]) -> Iterator[_Measure]:
-    for target, curve in curves.items():
-        if target != parts.get(MYOCARDIUM):
-            cycle = measures.Cycle.of(curve)
-            yield _measure(target, _("Ejection fraction"), 100 * cycle.ejection_fraction, "%")
-            yield _measure(target, _("End-diastolic volume"), cycle.end_diastolic_ml, "mL")
-            yield _measure(target, _("End-systolic volume"), cycle.end_systolic_ml, "mL")
-            yield _measure(target, _("Stroke volume"), cycle.stroke_volume_ml, "mL")
-            yield _measure(target, _("End-diastolic frame"), cycle.end_diastolic_frame, "")
-            yield _measure(target, _("End-systolic frame"), cycle.end_systolic_frame, "")
-    if (wall := parts.get(MYOCARDIUM)) and wall in curves:
-        left = parts.get(LEFT_VENTRICLE)
-        yield _mass(wall, curves[wall][curves[left].argmax()] if left and left in curves else curves[wall].mean())
-
-
-def _heartSummary(job: Job, found: list[_Measure], parts: dict[int, Target]) -> dict[str, list[str]]:
-    """A column for each ventricle. The wall belongs to the left one, and is given by its mass."""
-    right, wall = parts.get(RIGHT_VENTRICLE), parts.get(MYOCARDIUM)
-    sides = {
-        HEART[LEFT_VENTRICLE].name: [m for m in found if m.target != right and (m.target != wall or m.unit == "g")],
-        HEART[RIGHT_VENTRICLE].name: [m for m in found if m.target == right],
-    }
-    columns = _byColumns({heading: each for heading, each in sides.items() if each})
-    for heading, cells in columns.items():
-        cells.append(_("Papillary muscles, trabeculae") if heading == _("Measure") else _convention(job)[1])
-    return columns
-
-
-def _objectSummary(found: list[_Measure], isCycle: bool) -> dict[str, list[str]]:
-    if not isCycle:
-        return {_("Measure"): [f"{m.name} ({m.unit})" for m in found], _("Value"): [_readable(m) for m in found]}
-    targets = dict.fromkeys(each.target for each in found)
-    return _byColumns(
-        {
-            f"{number}. {target.structure.name}": [m for m in found if m.target == target]
-            for number, target in enumerate(targets, 1)
-        }
-    )
-
-
-def _byColumns(groups: dict[str, list[_Measure]]) -> dict[str, list[str]]:
-    """The rows come in the order of a clinical report: volumes, ejection fraction, mass, and then the frames."""
-    titles = {m.title: m.unit for each in groups.values() for m in each}
-    order = sorted(titles, key=lambda title: ("mL", "%", "g", "").index(titles[title]))
-    columns = {_("Measure"): [f"{title} ({titles[title]})" if titles[title] else title for title in order]}
-    for heading, each in groups.items():
-        cells = {m.title: _readable(m) for m in each}
-        columns[heading] = [cells.get(title, "") for title in order]
-    return columns
-
-
-def _readable(measure: _Measure) -> str:
-    """Whole numbers, but two significant digits for a volume or a mass below 10."""
-    if measure.unit in ("%", "") or measure.value >= 9.95:
-        return f"{measure.value:.0f}"
-    return np.format_float_positional(float(f"{measure.value:.2g}"), trim="-")
-
-
-def _writeChart(
-    curves: dict[Target, np.ndarray], count: int, note: str, output: slicer.vtkMRMLSegmentationNode
-) -> None:
-    chart = _referenced(output, CHART, "vtkMRMLPlotChartNode", _("{name} chart"))
-    table = _referenced(output, CURVES, "vtkMRMLTableNode", _("{name} curves"))
-    _removeSeries(chart)
-    columns: dict[str, Sequence[float]] = {_("Frame"): range(count)}
-    headings = {}
-    for target, curve in curves.items():
-        heading = _("Volume (mL): {name}").format(name=target.structure.name)
-        headings[target] = f"{heading} ({target.label})" if heading in columns else heading
-        columns[headings[target]] = curve.tolist()
-    _fill(table, columns, note)
-
-    chart.SetTitle(_("Volume curve"))
-    chart.SetXAxisTitle(_("Frame"))
-    chart.SetYAxisTitle(_("Volume (mL)"))
-    for target, heading in headings.items():
-        series = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLPlotSeriesNode", target.structure.name)
-        series.SetPlotType(series.PlotTypeScatter)
-        series.SetAndObserveTableNodeID(table.GetID())
-        series.SetXColumnName(_("Frame"))
-        series.SetYColumnName(heading)
-        series.SetColor(target.structure.colour)
-        chart.AddAndObservePlotSeriesNodeID(series.GetID())
-
-
-def _removeSeries(chart: slicer.vtkMRMLPlotChartNode) -> None:
-    for series in [chart.GetNthPlotSeriesNode(number) for number in range(chart.GetNumberOfPlotSeriesNodes())]:
-        if series:
-            slicer.mrmlScene.RemoveNode(series)
-    chart.RemoveAllPlotSeriesNodeIDs()
-
-
-def _removeChart(output: slicer.vtkMRMLSegmentationNode) -> None:
-    """Once a single frame is written again, the curve no longer describes the result."""
-    if chart := output.GetNodeReference(CHART):
-        _removeSeries(chart)
-    for role in (CHART, CURVES):
-        if node := output.GetNodeReference(role):
+def writeChart(report: Report | None, owner: slicer.vtkMRMLNode) -> None:
+    """Without curves, the owner's chart is removed. It has no legend, which would cover the curves."""
+    if report is None or not report.hasCurves:
+        if chart := owner.GetNodeReference(CHART):
+            _keepSeries(chart, 0)
+        for node in filter(None, [chart, owner.GetNodeReference(CURVES)]):
             slicer.mrmlScene.RemoveNode(node)
+        return
+    chart = _referenced(owner, CHART, "vtkMRMLPlotChartNode", _("{name} chart"))
+    table = _referenced(owner, CURVES, "vtkMRMLTableNode", _("{name} curves"))
+    record, headings = report.record, {}
+    columns: dict[str, Sequence] = {_("Frame"): range(record["frames"])}
+    for entry in record["structures"]:
+        heading = _("Volume (mL): {name}").format(name=entry["name"])
+        heading = headings[entry["label"]] = f"{heading} ({entry['label']})" if heading in columns else heading
+        columns[heading] = [math.nan if volume is None else volume for volume in entry["volumes_ml"]]
+    along = _("Time (ms)") if "times_ms" in record else _("Frame")
+    columns.setdefault(along, record.get("times_ms", ()))
+    with slicer.util.NodeModify(chart):
+        _keepSeries(chart, len(headings))
+        _fill(table, columns, [report.convention, report.credit])
+        chart.SetTitle(_("Volume curve"))
+        chart.SetXAxisTitle(along)
+        chart.SetYAxisTitle(_("Volume (mL)"))
+        chart.SetLegendVisibility(False)
+        for number, (label, heading) in enumerate(headings.items()):
+            known = number < chart.GetNumberOfPlotSeriesNodes()
+            series = chart.GetNthPlotSeriesNode(number) if known else _addLike(owner, "vtkMRMLPlotSeriesNode", "")
+            with slicer.util.NodeModify(series):
+                series.SetName(report.structures[label].name)
+                series.SetPlotType(series.PlotTypeScatter)
+                series.SetAndObserveTableNodeID(table.GetID())
+                series.SetXColumnName(along)
+                series.SetYColumnName(heading)
+                series.SetColor(report.structures[label].colour)
+            if not known:
+                chart.AddAndObservePlotSeriesNodeID(series.GetID())
 
 
-def _referenced(output: slicer.vtkMRMLNode, role: str, className: str, name: str) -> slicer.vtkMRMLNode:
-    node = output.GetNodeReference(role)
+def reportFiles(folder: Path, prefix: str, report: Report) -> dict[Path, str]:
+    """The files of an export, with their kinds."""
+    kinds = ["measures.csv", *["volumes.csv"] * ("frames" in report.record), "sheet.png", "measures.json"]
+    return {folder / f"{prefix}{kind}": kind for kind in kinds}
+
+
+def export(report: Report, image: np.ndarray, files: Mapping[Path, str]) -> None:
+    """`image` has the labels' shape. All content is made before the first file is written."""
+    record = report.record | {"warnings": [flag["message"] for flag in report.record["flags"]]}
+    makers = {
+        "measures.csv": lambda: encode_table(measures.structure_rows(record)),
+        "volumes.csv": lambda: encode_table(measures.frame_rows(record)),
+        "sheet.png": lambda: measures.sheet(record, report.labels, report.grid.spacing, image),
+        "measures.json": lambda: (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="replace"),
+    }
+    for path, content in {path: makers[kind]() for path, kind in files.items()}.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            message = _("'{path}' cannot be written: {cause}. Close it elsewhere, or choose another folder.")
+            raise clsm.InputError(message.format(path=path, cause=error.strerror)) from error
+
+
+def _keepSeries(chart: slicer.vtkMRMLPlotChartNode, count: int) -> None:
+    for number in reversed(range(chart.GetNumberOfPlotSeriesNodes())):
+        series = chart.GetNthPlotSeriesNode(number)
+        if series is None or number >= count:
+            chart.RemoveNthPlotSeriesNodeID(number)
+        if series and number >= count:
+            slicer.mrmlScene.RemoveNode(series)
+
+
+def _referenced(owner: slicer.vtkMRMLNode, role: str, className: str, name: str) -> slicer.vtkMRMLNode:
+    node = owner.GetNodeReference(role)
     if node is None:
-        node = slicer.mrmlScene.AddNewNodeByClass(className, name.format(name=output.GetName()))
-        output.SetNodeReferenceID(role, node.GetID())
+        node = _addLike(owner, className, name.format(name=owner.GetName()))
+        owner.SetNodeReferenceID(role, node.GetID())
     return node
 
 
-def _fill(table: slicer.vtkMRMLTableNode, columns: Mapping[str, Sequence], note: str = "") -> None:
-    """Numbers keep four significant digits. A note stands in the first row of a last column."""
-    if note:
-        count = len(next(iter(columns.values())))
-        columns = {**columns, _("Note"): [note, *[""] * (count - 1)]}
+def _addLike(owner: slicer.vtkMRMLNode, className: str, name: str) -> slicer.vtkMRMLNode:
+    """A new node that is listed and saved only if its owner is."""
+    node = getattr(slicer, className)()
+    node.SetName(name)
+    node.SetHideFromEditors(not owner.GetSaveWithScene())
+    node.SetSaveWithScene(owner.GetSaveWithScene())
+    return slicer.mrmlScene.AddNode(node)
+
+
+def _fill(table: slicer.vtkMRMLTableNode, columns: Mapping[str, Sequence], notes: Sequence[str]) -> None:
+    """Numbers keep four significant digits. The convention and the credit each head a last column."""
+    count = len(next(iter(columns.values())))
+    for heading, note in zip((_("Note"), _("Credit")), notes, strict=True):
+        columns = {**columns, heading: [note, *[""] * (count - 1)]} if note and count else columns
     with slicer.util.NodeModify(table):
         table.RemoveAllColumns()
         for heading, cells in columns.items():

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import replace
 from urllib.parse import quote
 
-import numpy as np
 import slicer
 import vtk
 from slicer.i18n import tr as _
 
 import clsm
-from clsm.strokes import ROLE_TAG
+from clsm.strokes import ROLE_TAG, Solution
 
 from .Geometry import movedLabelmap, transformBetween
 from .Job import Job, Target
 from .Roles import tagOf
 from .Start import START_REFERENCE
 from .Strokes import LABELMAP, isSegmentation, segmentsOf
-from .Surfaces import SURFACE, keepSurfaces
+from .Surfaces import SURFACE, keepSurfaces, surfacesOf
 
 RESULT_TAG = "CLSM.Result.v1"
+CREDIT_TAG = "CLSM.Credit"
 STROKES_REFERENCE = "CLSM.Strokes"
 FILL_OPACITY = 0.15  # The image and the strokes show through a result.
 _WALL_ID, _WALL_OPACITY_3D = "CLSM_myocardium", 0.4  # The cavity shows through the myocardium.
@@ -42,6 +42,8 @@ def checkOutput(output: slicer.vtkMRMLNode | None, job: Job) -> None:
                 name=output.GetName()
             )
         )
+    if job.guide and output is job.guide.node:
+        raise clsm.InputError(_("The output is the segmentation that guides the other frames. Choose another output."))
     if job.start and output is job.start.node and not job.start.isOnGrid:
         raise clsm.InputError(
             _("'{name}' is not on the volume's grid, so all of it would change. Choose another output.").format(
@@ -65,10 +67,10 @@ def _follow(node: slicer.vtkMRMLSegmentationNode, volume: slicer.vtkMRMLScalarVo
 
 
 def writeResult(
-    job: Job, labels: np.ndarray, surfaces: Mapping[int, vtk.vtkPolyData], output: slicer.vtkMRMLSegmentationNode | None
+    job: Job, solution: Solution, output: slicer.vtkMRMLSegmentationNode | None
 ) -> slicer.vtkMRMLSegmentationNode:
     """Update `output`, or a new node. For a cine, a new node has a version for each frame."""
-    cine = job.cine
+    cine, labels, surfaces = job.cine, solution.labels, surfacesOf(solution)
     isNew = output is None or bool(cine and job.tracks and not cine.holds(output))
     if output is None or isNew:
         output = _newOutput(job)
@@ -79,14 +81,16 @@ def writeResult(
 
     if cine and cine.holds(output):
         for frame, onFrame in enumerate(labels) if job.tracks else [(job.frame, labels)]:
-            _write(cine.frameToWrite(output, frame), output, job, onFrame, surfaces, sameStrokes)
+            node = cine.frameToWrite(output, frame)
+            if onFrame.any() or segmentsOf(node) or not job.start:
+                _write(node, output, job, replace(solution, labels=onFrame), sameStrokes)
         cine.wrote(output)
     else:
-        earlier = _earlierResults(output).keys()
+        earlier = earlierResults(output).keys()
         replaced = earlier if sameStrokes else earlier & {_key(target) for target in job.targets}
         if not job.start and len(replaced) == output.GetSegmentation().GetNumberOfSegments():
             _follow(output, job.volume)  # Nothing else would move with it.
-        written = _write(output, output, job, labels, surfaces, sameStrokes)
+        written = _write(output, output, job, solution, sameStrokes)
         keepSurfaces(output, [written[label] for label in surfaces])
     if isNew and job.plan.heart and _WALL_ID in segmentsOf(output):
         output.GetDisplayNode().SetSegmentOpacity3D(_WALL_ID, _WALL_OPACITY_3D)
@@ -145,7 +149,7 @@ def _key(target: Target) -> str:
     return quote(target.key, safe="")  # A segmentation file separates tags with ":" and "|".
 
 
-def _earlierResults(node: slicer.vtkMRMLSegmentationNode) -> dict[str, str]:
+def earlierResults(node: slicer.vtkMRMLSegmentationNode) -> dict[str, str]:
     """The segment ID for each key. A result that was given a role has become a stroke, and is left alone."""
     results: dict[str, str] = {}
     for segmentID, segment in segmentsOf(node).items():
@@ -158,8 +162,7 @@ def _write(
     node: slicer.vtkMRMLSegmentationNode,
     output: slicer.vtkMRMLSegmentationNode,
     job: Job,
-    labels: np.ndarray,
-    surfaces: Mapping[int, vtk.vtkPolyData],
+    solution: Solution,
     sameStrokes: bool,
 ) -> dict[int, str]:
     """Write into `node`, which is the output or one of its frames. Returns each label's segment ID.
@@ -167,8 +170,8 @@ def _write(
     An earlier result of an object that is gone is removed if it came from the same strokes. Else it becomes an
     ordinary segment.
     """
-    segmentation, earlier = node.GetSegmentation(), _earlierResults(node)
-    hadSurface = segmentation.ContainsRepresentation(SURFACE)
+    segmentation, earlier = node.GetSegmentation(), earlierResults(node)
+    surfaces, hadSurface = surfacesOf(solution), segmentation.ContainsRepresentation(SURFACE)
     segmentation.SetSourceRepresentationName(LABELMAP)
     own: set[str] = set()  # The start's segments, where the output is the start or a copy of it.
     if job.start and job.start.node in (output, output.GetNodeReference(START_REFERENCE)):
@@ -186,12 +189,16 @@ def _write(
             segmentation.ClearSegment(segmentID)
 
     toOutput = transformBetween(job.volume, output)
-    layer = movedLabelmap(labels, job.grid, toOutput)
+    layer = movedLabelmap(solution.labels, job.grid, toOutput)
     with slicer.util.NodeModify(node):
         for target in job.targets:
             segment = segmentation.GetSegment(written[target.label]) if written[target.label] else newSegment(target)
             segment.SetLabelValue(target.label)
             segment.AddRepresentation(LABELMAP, layer)
+            if solution.credit:
+                segment.SetTag(CREDIT_TAG, solution.credit)
+            elif not job.original:
+                segment.RemoveTag(CREDIT_TAG)
             written[target.label] = written[target.label] or _addSegment(segmentation, segment, target)
         for segmentID in written.values():
             segmentation.GetSegment(segmentID).RemoveRepresentation(SURFACE)

@@ -10,7 +10,7 @@ from slicer.i18n import tr as _
 from clsm.strokes import Role, Stroke
 
 from .Roles import roleTitles
-from .Sizing import fitToRows
+from .Sizing import fitToRows, swatch
 
 
 class RolesTable:
@@ -27,9 +27,7 @@ class RolesTable:
         self._shown = rows
         self._table.rowCount = len(strokes)
         for row, stroke in enumerate(strokes):
-            swatch = qt.QPixmap(12, 12)
-            swatch.fill(qt.QColor.fromRgbF(*stroke.structure.colour))
-            self._table.setItem(row, 0, qt.QTableWidgetItem(qt.QIcon(swatch), stroke.name))
+            self._table.setItem(row, 0, qt.QTableWidgetItem(swatch(stroke.structure.colour), stroke.name))
             self._table.setCellWidget(row, 1, self._roleBox(stroke))
         fitToRows(self._table, 8)
         return True

@@ -58,6 +58,8 @@ class CLSMSegmentationTest(ScriptedLoadableModuleTest):
 
     def _usePanel(self, panel: slicer.ScriptedLoadableModule.ScriptedLoadableModuleWidget) -> None:
         self._wait(panel)
+        self.logic.settings.volume = self.volume
+        panel.controller.refresh()
         panel.ui.heartButton.click()
         self._paint(self.logic.settings.strokes)
         self._wait(panel)
@@ -70,7 +72,7 @@ class CLSMSegmentationTest(ScriptedLoadableModuleTest):
             self.assertEqual(result.GetSegmentation().GetNthSegment(number).GetName(), HEART[label].name)
             self._check(result, number, label, 0.7)
         self.assertTrue(result.GetSegmentation().ContainsRepresentation("Closed surface"))
-        self.assertEqual(panel.ui.measuresView.mrmlTableNode().GetNumberOfRows(), 3)
+        self.assertEqual(panel.ui.measuresTable.rowCount, 3)
 
     def _paint(self, strokes: slicer.vtkMRMLSegmentationNode) -> slicer.vtkMRMLSegmentationNode:
         grid = VoxelGrid.ofVolume(self.volume)
@@ -82,7 +84,7 @@ class CLSMSegmentationTest(ScriptedLoadableModuleTest):
 
     def _wait(self, panel: slicer.ScriptedLoadableModule.ScriptedLoadableModuleWidget) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not panel.controller.isSettled:
+        while not panel.isSettled:
             self.assertLess(time.monotonic(), deadline, "The run did not finish.")
             slicer.app.processEvents()
             time.sleep(0.005)

@@ -17,6 +17,7 @@ import clsm
 from clsm.strokes import Options
 
 VERSION = 1
+PUSH_STEPS = 10  # Of a slider, from the middle to each end.
 LEVEL_SET, GRAPH_CUT = "level-set", "graph-cut"
 
 Value = TypeVar("Value")
@@ -74,6 +75,8 @@ class PanelSettings:
     strokes = _Reference("Strokes")
     start = _Reference("Start")
     output = _Reference("Output")
+    reported = _Reference("Reported")
+    allFrames = _Choice("AllFrames", (True, False))
     livePreview = _Choice("LivePreview", (True, False))
     smoothSurface = _Choice("SmoothSurface", (True, False))
     method = _Choice("Method", (LEVEL_SET, GRAPH_CUT))

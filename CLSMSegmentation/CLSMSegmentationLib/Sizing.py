@@ -1,4 +1,4 @@
-"""Keeps controls from resizing or scrolling the module panel."""
+"""Small helpers for controls. Most keep them from resizing or scrolling the module panel."""
 
 from __future__ import annotations
 
@@ -22,6 +22,12 @@ def keepNarrow(widget: qt.QWidget) -> None:
     policy = widget.sizePolicy
     policy.setHorizontalPolicy(qt.QSizePolicy.Ignored)
     widget.sizePolicy = policy
+
+
+def swatch(colour: tuple[float, float, float]) -> qt.QIcon:
+    picture = qt.QPixmap(12, 12)
+    picture.fill(qt.QColor.fromRgbF(*colour))
+    return qt.QIcon(picture)
 
 
 def keepScrollPosition(button: qt.QWidget) -> None:

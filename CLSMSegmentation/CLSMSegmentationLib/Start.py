@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,10 @@ import slicer
 from slicer.i18n import tr as _
 
 import clsm
-from clsm.strokes import NO_VOXELS, Stroke, footprint
+from clsm.strokes import HEART_LABELS, NO_VOXELS, Stroke, assign_roles, footprint
 from clsm.structures import Structure, contrast_colour
 
+from .Cine import Cine
 from .Geometry import VoxelGrid, indexTransform, transformBetween, voxelsByValue, voxelsOf
 from .Strokes import LABELMAP, hiddenSegments, isSegmentation, listStrokes, readLayers, segmentsOf
 
@@ -21,11 +23,12 @@ START_REFERENCE = "CLSM.Start"
 
 _ROUNDING = 0.02  # Resampling may push probabilities past 0 and 1.
 _MANY_VALUES = 32
+_areImages: dict[str, tuple[int, bool]] = {}  # By node ID, with the time of the voxels.
 
 
 @dataclass(frozen=True, eq=False)
 class StartLabels:
-    """A label map of the node.
+    """A label map of the node: [k, j, i], or [t, k, j, i] for all frames of a cine.
 
     Attributes:
         segments: Each with its value in `labels`.
@@ -46,24 +49,88 @@ class _Overlap(clsm.InputError):
 
 
 def readStart(
-    node: slicer.vtkMRMLNode | None, volume: slicer.vtkMRMLNode, known: StartLabels | None = None
+    node: slicer.vtkMRMLNode | None,
+    volume: slicer.vtkMRMLNode,
+    known: StartLabels | None = None,
+    *,
+    allFrames: bool = False,
+    frame: int | None = None,
+    only: Collection[str] | None = None,
 ) -> StartLabels:
-    """Returns `known` if it still holds. If segments overlap, the hidden ones are left out."""
+    """Returns `known` if it still holds. If segments overlap, the hidden ones are left out.
+
+    Args:
+        allFrames: Whether to read the node for all frames of the volume's cine.
+        frame: Where a node lies that has no frames of its own. By default it is the frame on show.
+        only: The IDs of the segments to read.
+    """
     kinds = (slicer.vtkMRMLSegmentationNode, slicer.vtkMRMLScalarVolumeNode)
     if node is None or not isinstance(node, kinds) or node is volume:
         raise clsm.InputError(_("Choose the segmentation or the label map to correct."))
-    grid = VoxelGrid.ofVolume(volume)
-    stamp = _stamp(node, volume, grid)
+    grid, cine = VoxelGrid.ofVolume(volume), Cine.showing(volume) if allFrames else None
+    contents: list[slicer.vtkMRMLNode | None] = [node]
+    if cine and cine.holds(node):
+        contents, frame = cine.frames(node), None
+    elif cine:
+        count = len(cine.indexValues)
+        frame = frame if frame in range(count) else cine.currentFrame
+        contents = [node if number == frame else None for number in range(count)]
+    stamp = (stampOf(node, volume, grid, cine if cine and cine.holds(node) else None), len(contents), frame)
     if known and known.stamp == stamp:
         return known
-    if not isSegmentation(node):
-        return _fromVolume(node, volume, grid, stamp)
-    segments, hidden = listStrokes(node), hiddenSegments(node)
+    notes: tuple[str, ...] = ()
+    if isSegmentation(node):
+        listed = {each.identifier: each for content in (*contents, node) if content for each in listStrokes(content)}
+        segments = [each for each in listed.values() if only is None or each.identifier in only]
+    else:
+        segments, contents, notes = _fromVolume(node, contents)
     try:
-        return _fromLayers(node, segments, volume, grid, stamp)
+        start = _fromLayers(node, contents, segments, volume, stamp)
     except _Overlap:
-        start = _fromLayers(node, [each for each in segments if each.identifier not in hidden], volume, grid, stamp)
-    return replace(start, notes=(*start.notes, _("Segments overlap, so the hidden ones stay as they are.")))
+        segments = [each for each in segments if each.identifier not in hiddenSegments(node)]
+        start = _fromLayers(node, contents, segments, volume, stamp)
+        notes = (_("Segments overlap, so the hidden ones stay as they are."),)
+    return replace(start, labels=start.labels if cine else start.labels[0], notes=(*start.notes, *notes))
+
+
+def heartParts(segments: Sequence[Stroke]) -> dict[int, int]:
+    """The value of the segment that is each part of the heart, by their names and terminology."""
+    roles = reversed(assign_roles(segments))
+    return {HEART_LABELS[each.role]: each.value for each in roles if each.role in HEART_LABELS}
+
+
+def isImage(node: slicer.vtkMRMLNode | None) -> bool:
+    """Whether it is a volume to segment. Slicer loads most masks as plain volumes, so the voxels decide."""
+    if node is None or node.GetClassName() != "vtkMRMLScalarVolumeNode" or node.GetHideFromEditors():
+        return False
+    voxels = _scalarsOf(node)
+    if voxels is None or _isGrey(voxels):
+        return voxels is not None
+    return voxels.min() != 0 or (voxels.dtype.kind == "f" and voxels.max() > _MANY_VALUES)
+
+
+def _scalarsOf(volume: slicer.vtkMRMLNode) -> np.ndarray | None:
+    try:
+        VoxelGrid.ofVolume(volume)
+    except clsm.InputError:
+        return None
+    return voxelsOf(volume.GetImageData())
+
+
+def leaveOutImages(
+    selector: slicer.qMRMLNodeComboBox, others: Sequence[slicer.vtkMRMLNode | None], keep: Sequence[object] = ()
+) -> None:
+    """Let a selector of labels offer neither the images in the scene nor `others`."""
+    volumes = slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")
+    for node in volumes:
+        stamp = node.GetImageData().GetMTime() if node.GetImageData() else 0
+        if node not in others and _areImages.get(node.GetID(), (None,))[0] != stamp:
+            voxels = _scalarsOf(node)
+            _areImages[node.GetID()] = stamp, voxels is None or (_isGrey(voxels) and not _isShare(voxels))
+    images = [node for node in volumes if node not in others and _areImages[node.GetID()][1]]
+    hidden = sorted(node.GetID() for node in (*others, *images) if node and node not in keep)
+    if sorted(selector.sortFilterProxyModel().hiddenNodeIDs) != hidden:
+        selector.sortFilterProxyModel().hiddenNodeIDs = hidden
 
 
 def showImageUnder(start: slicer.vtkMRMLNode, volume: slicer.vtkMRMLNode) -> None:
@@ -75,36 +142,51 @@ def showImageUnder(start: slicer.vtkMRMLNode, volume: slicer.vtkMRMLNode) -> Non
             view.SetLabelVolumeID(None)
 
 
-def _stamp(node: slicer.vtkMRMLNode, volume: slicer.vtkMRMLNode, grid: VoxelGrid) -> tuple:
+def stampOf(node: slicer.vtkMRMLNode, volume: slicer.vtkMRMLNode, grid: VoxelGrid, cine: Cine | None) -> tuple:
+    """Changes whenever the node's labels on the volume do: those on show, or with a `cine` those of any frame."""
     placed = (each.GetParentTransformNode() for each in (node, volume))
-    frames = [(each.GetID(), each.GetTransformToWorldMTime()) if each else None for each in placed]
+    transforms = [(each.GetID(), each.GetTransformToWorldMTime()) if each else None for each in placed]
+    contents = [_contentStamp(each) if each else None for each in (cine.frames(node) if cine else [node])]
+    return node.GetID(), contents, sorted(hiddenSegments(node)), transforms, grid.shape, grid.matrix.tobytes()
+
+
+def _contentStamp(node: slicer.vtkMRMLNode) -> tuple:
     if isSegmentation(node):
         source = node.GetSegmentation().GetSourceRepresentationName() or LABELMAP
         data = [each.GetRepresentation(source) for each in segmentsOf(node).values()]
         content: object = [(each.identifier, each.value, each.structure) for each in listStrokes(node)]
     else:
         data, content = [node.GetImageData()], VoxelGrid.ofVolume(node).matrix.tobytes()
-    times = [each.GetMTime() if each else 0 for each in data]
-    return node.GetID(), content, times, sorted(hiddenSegments(node)), frames, grid.shape, grid.matrix.tobytes()
+    return content, [each.GetMTime() if each else 0 for each in data]
 
 
-def _fromVolume(node: slicer.vtkMRMLNode, volume: slicer.vtkMRMLNode, grid: VoxelGrid, stamp: tuple) -> StartLabels:
+def _fromVolume(
+    node: slicer.vtkMRMLNode, contents: list[slicer.vtkMRMLNode | None]
+) -> tuple[list[Stroke], list[slicer.vtkMRMLNode | None], tuple[str, ...]]:
+    """The segments of a label map or a probability map, a label map for each of `contents`, and notes."""
     voxels = voxelsOf(node.GetImageData())
-    isShare = voxels.dtype.kind == "f" and voxels.min() >= -_ROUNDING and voxels.max() <= 1 + _ROUNDING
-    if not isShare or np.isin(voxels, (0, 1)).all():
+    if not _isShare(voxels) or np.isin(voxels, (0, 1)).all():
         if _isGrey(voxels):
             raise clsm.InputError(
                 _("'{name}' looks like an image. Choose a label map, or a probability map from 0 to 1.").format(
                     name=node.GetName()
                 )
             )
-        return _fromLayers(node, [_described(each, node) for each in listStrokes(node)], volume, grid, stamp)
-    mask = slicer.vtkMRMLLabelMapVolumeNode()
-    mask.CopyOrientation(node)
-    slicer.util.updateVolumeFromArray(mask, (voxels >= 0.5).astype(np.uint8))
+        values = {each.value: each for content in contents if content for each in listStrokes(content)}
+        return [_described(values[value], node) for value in sorted(values)], contents, ()
     segments = [Stroke(Structure(node.GetName(), contrast_colour(1)), 1, "1", named=False)]
-    start = _fromLayers(node, segments, volume, grid, stamp, mask)
-    return replace(start, notes=(*start.notes, _("The probability map is cut at 0.5.")))
+    return segments, [each and _cut(each) for each in contents], (_("The probability map is cut at 0.5."),)
+
+
+def _cut(shares: slicer.vtkMRMLNode) -> slicer.vtkMRMLLabelMapVolumeNode:
+    mask = slicer.vtkMRMLLabelMapVolumeNode()
+    mask.CopyOrientation(shares)
+    slicer.util.updateVolumeFromArray(mask, (voxelsOf(shares.GetImageData()) >= 0.5).astype(np.uint8))
+    return mask
+
+
+def _isShare(voxels: np.ndarray) -> bool:
+    return voxels.dtype.kind == "f" and voxels.min() >= -_ROUNDING and voxels.max() <= 1 + _ROUNDING
 
 
 def _isGrey(voxels: np.ndarray) -> bool:
@@ -134,13 +216,13 @@ def _described(label: Stroke, node: slicer.vtkMRMLNode) -> Stroke:
 
 def _fromLayers(
     node: slicer.vtkMRMLNode,
+    contents: list[slicer.vtkMRMLNode | None],
     segments: list[Stroke],
     volume: slicer.vtkMRMLNode,
-    grid: VoxelGrid,
     stamp: tuple,
-    content: slicer.vtkMRMLNode | None = None,
 ) -> StartLabels:
-    """`content` has the voxels, if the node's own are no labels."""
+    """`contents` have the voxels of each frame, and `node` their transform."""
+    grid = VoxelGrid.ofVolume(volume)
     numbers = [each.value for each in segments]
     if len(set(numbers)) < len(numbers) or 0 in numbers:
         numbers = list(range(1, len(numbers) + 1))
@@ -148,9 +230,18 @@ def _fromLayers(
         dict(zip(segments, numbers, strict=True)),
         {n: s.name for n, s in zip(numbers, segments, strict=True)},
     )
-    labels = np.zeros(grid.shape, np.min_scalar_type(max(numbers, default=0)))
+    cine = np.zeros((len(contents), *grid.shape), np.min_scalar_type(max(numbers, default=0)))
     isOnGrid, isPainted, toVolume = True, False, transformBetween(node, volume)
-    for layer, source, values in readLayers(content or node, segments):
+    layers = (
+        (labels, *layer)
+        for labels, content in zip(cine, contents, strict=True)
+        if content
+        for layer in readLayers(
+            content,
+            [each for each in segments if not isSegmentation(content) or each.identifier in segmentsOf(content)],
+        )
+    )
+    for labels, layer, source, values in layers:
         if not layer.any():
             continue
         layer, source = _turned(layer, source, indexTransform(source, toVolume, grid))
@@ -170,12 +261,12 @@ def _fromLayers(
             _merge(old, np.full_like(old, number), names)
             labels.flat[found.covered] = old
             isOnGrid &= _isWholeShift(transform) and not found.missed
-    if isPainted and not isOnGrid and not labels.any():
+    if isPainted and not isOnGrid and not cine.any():
         raise clsm.InputError(
             _("'{name}' lies outside the volume. Choose the volume that it was made for.").format(name=node.GetName())
         )
     notes = () if isOnGrid else (_("The segmentation lies on another grid. Its copy has the volume's grid."),)
-    return StartLabels(node, labels, [replace(each, value=numberOf[each]) for each in segments], isOnGrid, notes, stamp)
+    return StartLabels(node, cine, [replace(each, value=numberOf[each]) for each in segments], isOnGrid, notes, stamp)
 
 
 def _merge(old: np.ndarray, new: np.ndarray, names: dict[int, str]) -> None:

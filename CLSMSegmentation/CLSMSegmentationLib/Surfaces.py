@@ -20,12 +20,13 @@ from slicer.i18n import tr as _
 import clsm.surface
 from clsm.strokes import Solution
 
-from .Geometry import readLabelmap
+from .Geometry import VoxelGrid, boxAround, readLabelmap
 from .Strokes import LABELMAP, segmentsOf
 
 SURFACE = "Closed surface"
 MODEL_REFERENCE, MODEL_ATTRIBUTE = "CLSM.Surface", "CLSM.Surface.v1"
 
+_MARGIN = 3  # The voxels around an object that shape its surface.
 _TOLERANCE_MM = 1e-3  # Files round positions.
 
 
@@ -42,9 +43,11 @@ def addSurfaces(solution: Solution, labels: Iterable[int], ijkToRas: np.ndarray)
     """Add each object's zero level, or for graph cuts the border of its voxels. It may run in a worker thread."""
     surfaces = {}
     for label in labels:
-        mask = solution.labels == label
-        levelSet = solution.level_set(label) if solution.level_set and mask.any() else np.float32(0.5) - mask
-        surfaces[label] = clsm.surface.surface(levelSet, ijkToRas)
+        box = tuple(slice(max(side.start - _MARGIN, 0), side.stop + _MARGIN) for side in boxAround(solution.labels))
+        mask = solution.labels[box] == label
+        levelSet = solution.level_set(label)[box] if solution.level_set and mask.any() else np.float32(0.5) - mask
+        part = VoxelGrid(mask.shape, ijkToRas).part([side.start for side in box], mask.shape)
+        surfaces[label] = clsm.surface.surface(levelSet, part.matrix)
     return SolutionWithSurfaces(**{**vars(solution), "surfaces": surfaces})
 
 

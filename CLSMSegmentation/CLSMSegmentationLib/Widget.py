@@ -14,24 +14,25 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 
 import clsm
-from clsm.strokes import Role
+from clsm.strokes import HEART_LABELS, Role
 
-from . import CineFile, Kernels, NumbaInstaller, SampleHeart
+from . import CineFile, Kernels, NumbaInstaller, SampleHeart, Workspace
 from .Cine import Cine
 from .Controller import Activity, Controller
 from .Job import withRoles
 from .Logic import CLSMSegmentationLogic
+from .Notes import setNotes
 from .OptionsForm import OptionsForm
 from .Painter import Painter
 from .PanelInputs import PanelInputs
+from .Review import Review
 from .RolesTable import RolesTable
-from .Sizing import fitToRows, keepNarrow, keepScrollPosition
-from .Start import START_REFERENCE, showImageUnder
+from .Sizing import keepNarrow, keepScrollPosition
+from .Start import START_REFERENCE, isImage, leaveOutImages, showImageUnder
 from .Strokes import listStrokes
 
 _AFTER_SELECTORS = -1.0
-_MOST_MEASURES = 9
-_SELECTORS = {name: f"{name}Selector" for name in ("volume", "start", "strokes", "output")}
+_SELECTORS = {name: f"{name}Selector" for name in ("volume", "start", "strokes", "output", "reported")}
 
 
 class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObservationMixin):
@@ -39,8 +40,12 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         slicer.util.VTKObservationMixin.__init__(self)
         self.logic = logic or CLSMSegmentationLogic()
         self.isEntered = self._isUpdating = self._isImporting = self._isClosed = False
-        self._visitedSlices: tuple[bytes, int] = (b"", 0)
         ScriptedLoadableModuleWidget.__init__(self, parent)  # Without a parent, this calls setup.
+
+    @property
+    def isSettled(self) -> bool:
+        """Whether the outline and the report have caught up with the last edit."""
+        return self.controller.isSettled and self.review.isSettled
 
     def setup(self) -> None:
         ScriptedLoadableModuleWidget.setup(self)
@@ -53,40 +58,40 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         # The editor is not in the form, where the controls of its effects could take the names of ours in `ui`.
         ui.editor = slicer.qMRMLSegmentEditorWidget()
         ui.paintSection.layout().addWidget(ui.editor)
-        self._painter = Painter(ui.editor)
+        self._painter = Painter(ui.editor, form)
         self._roles = RolesTable(ui.rolesTable, self._onRoleChosen)
         self._options = OptionsForm(ui, lambda: self.logic.settings)
+        self.review = Review(ui, self.logic, self.controller, self._tell)
 
         for name, control in _SELECTORS.items():
             selector = getattr(ui, control)
             selector.setMRMLScene(slicer.mrmlScene)
             selector.connect("currentNodeChanged(vtkMRMLNode*)", self._chooser(name))
             selector.connect("nodeActivated(vtkMRMLNode*)", self._chooser(name))  # Between nodes of the same name.
-        ui.measuresView.setMRMLScene(slicer.mrmlScene)
-        columns = ui.measuresView.horizontalHeader()
-        columns.stretchLastSection = True
-        columns.defaultAlignment = qt.Qt.AlignLeft
-        columns.setSectionResizeMode(qt.QHeaderView.ResizeToContents)
-        rows = ui.measuresView.verticalHeader()
-        rows.minimumSectionSize = rows.defaultSectionSize = ui.measuresView.fontMetrics().height() + 3
-        for label in (ui.statusLabel, ui.noticeLabel):
-            keepNarrow(label)
+        ui.statusArea.setFixedHeight(2 * ui.statusLabel.fontMetrics().lineSpacing() + 4)
+        form.minimumWidth = 26 * ui.statusLabel.fontMetrics().height()
+        for widget in (form, ui.noticeLabel):
+            keepNarrow(widget)
         menu = qt.QMenu(ui.cineButton)
-        menu.addAction(_("4D file…")).connect("triggered()", self._onOpenFile)
         menu.addAction(_("DICOM folder…")).connect("triggered()", self._onOpenFolder)
+        menu.addAction(_("4D file…")).connect("triggered()", self._onOpenFile)
+        menu.addAction(_("Sample cine")).connect("triggered()", lambda: self._onSample(SampleHeart.loadSampleCine))
         ui.cineButton.setMenu(menu)
+        ui.allFramesBox.connect("clicked()", self._putResultAway)
         for button, action in {
-            "sampleButton": self._onSample,
+            "sampleButton": lambda: self._onSample(SampleHeart.loadSampleHeart),
+            "findButton": self._onFind,
             "heartButton": lambda: self._onNewStrokes(heart=True),
             "objectButton": lambda: self._onNewStrokes(heart=False),
+            "beforeButton": lambda: self.controller.showBefore(ui.beforeButton.checked),
+            "undoButton": self._painter.history.undo,
+            "redoButton": self._painter.history.redo,
             "pinButton": self._onPin,
-            "leastSureButton": self._onLeastSure,
-            "applyButton": lambda: self._onApply(tracks=False),
-            "trackButton": lambda: self._onApply(tracks=True),
+            "applyButton": self._onApply,
             "cancelButton": self.controller.cancel,
-            "chartButton": self._onChart,
             "defaultsButton": lambda: self.logic.settings.restoreDefaults(),
             "installButton": lambda: self._offerNumba(force=True),
+            **self.review.actions,
         }.items():
             getattr(ui, button).connect("clicked()", action)
             keepScrollPosition(getattr(ui, button))
@@ -109,6 +114,7 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
     def exit(self) -> None:
         self.isEntered = False
         self.controller.leave()
+        self.review.update()
         self._painter.exit()
 
     def cleanup(self) -> None:
@@ -118,6 +124,7 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.removeObservers()
         self.exit()
         self.controller.close()
+        self.review.close()
         self._painter.close()
 
     def onReload(self) -> None:
@@ -128,12 +135,15 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
 
     def _onSceneStartClose(self, *event: object) -> None:
         self.controller.reset()
+        self.review.reset()
         self._inputs.forget()
         self._painter.exit()
 
     def _onSceneStartImport(self, *event: object) -> None:
         """Just after the import the selectors rebuild their lists, and signal "None" as if the user had chosen it."""
         self._isImporting = True
+        self.controller.reset()
+        self.review.reset()
 
     def _onSceneEndImport(self, *event: object) -> None:
         self._isImporting = False
@@ -142,16 +152,25 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
     def _onSceneReady(self, *event: object) -> None:
         if self.isEntered:
             self._painter.enter()
-            settings = self.logic.settings
-            settings.volume = settings.volume or _volumeOnShow()
+            self._adoptVolume()
             self.controller.follow()
         else:
             self._painter.exit()  # The scene may have been saved with the brush on.
 
     @vtk.calldata_type(vtk.VTK_OBJECT)
     def _onNodeAdded(self, scene: slicer.vtkMRMLScene, event: str, node: slicer.vtkMRMLNode) -> None:
-        if self.isEntered and not scene.IsImporting() and _isImage(node) and self.logic.settings.volume is None:
-            self.logic.settings.volume = node
+        if self.isEntered and not scene.IsImporting() and node.IsA("vtkMRMLScalarVolumeNode"):
+            qt.QTimer.singleShot(0, lambda: self._onVolumeAdded(node))  # It has no voxels yet.
+
+    def _onVolumeAdded(self, node: slicer.vtkMRMLNode) -> None:
+        if self.isEntered and node.GetScene():
+            if self.logic.settings.volume is None and isImage(node):
+                Workspace.chooseVolume(self.logic.settings, node)
+            self.controller.refresh()
+
+    def _adoptVolume(self) -> None:
+        if self.logic.settings.volume is None and (volume := Workspace.volumeOnShow()):
+            Workspace.chooseVolume(self.logic.settings, volume)
 
     @vtk.calldata_type(vtk.VTK_OBJECT)
     def _onNodeAboutToBeRemoved(self, scene: slicer.vtkMRMLScene, event: str, node: slicer.vtkMRMLNode) -> None:
@@ -176,26 +195,24 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         settings = self.logic.settings
         if getattr(settings, name) is node:
             return
-        if name == "volume" and node and settings.output:
-            settings.output.SetDisplayVisibility(False)  # It would lie over the new image.
-        settings.output = None  # It holds the result of other inputs.
-        setattr(settings, name, node)
-        if name == "volume" and node:
-            settings.start = None
-            slicer.util.setSliceViewerLayers(background=node)
-        if name == "strokes" and node:
-            settings.start = node.GetNodeReference(START_REFERENCE) or settings.start
-            node.SetDisplayVisibility(True)  # Starting new strokes hid it.
-        if name == "start" and node:
+        correcting = settings.strokes and settings.strokes.GetNodeReference(START_REFERENCE)
+        if name == "volume":
+            Workspace.chooseVolume(settings, node)
+        elif name == "strokes":
+            Workspace.chooseStrokes(settings, node, settings.start if correcting else None)
+        elif name == "start" and node:
             self._onNewStrokes(start=node)
-        elif name == "start" and settings.strokes and settings.strokes.GetNodeReference(START_REFERENCE):
-            self._putStrokesAway()  # They mean nothing without their start.
+        elif name == "start" and (start := settings.start):  # Strokes that were made for it mean nothing without it.
+            Workspace.chooseStrokes(settings, None if correcting else settings.strokes)
+            start.SetDisplayVisibility(True)
+        else:
+            setattr(settings, name, node)
         self.controller.refresh()
 
-    def _onSample(self) -> None:
+    def _onSample(self, load: Callable[[], slicer.vtkMRMLNode]) -> None:
         with slicer.util.tryWithErrorDisplay(_("The sample could not be loaded."), waitCursor=True):
-            self._choose("volume", SampleHeart.loadSampleHeart())
-            self.controller.refresh()
+            self._choose("volume", load())
+            self.review.showStack()
 
     def _onOpenFile(self) -> None:
         kinds = _("4D images (*.nii *.nii.gz *.nrrd *.nhdr *.mha *.mhd);;All files (*)")
@@ -215,9 +232,8 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
             if isinstance(error, CineFile.SeriesNeeded) and (series := self._askForSeries(str(error))):
                 self.openCine(path, series)
             return
-        slicer.util.setSliceViewerLayers(background=volume, fit=True, rotateToVolumePlane=True)
         self._choose("volume", volume)
-        self._putStrokesAway()  # They were painted on another image.
+        self.review.showStack()
         self._tell(" ".join(notes))
 
     def _askForSeries(self, reason: str) -> str:
@@ -232,11 +248,25 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.controller.outcome = text
         self._update()
 
-    def _putStrokesAway(self) -> None:
-        settings = self.logic.settings
-        if settings.strokes:
-            settings.strokes.SetDisplayVisibility(False)
-        settings.strokes = None
+    def _onFind(self) -> None:
+        """A heart's strokes that are in use stay, as corrections. So does a start that guides the other frames."""
+        self._offerNumba()
+        self.controller.refresh()
+        settings, job = self.logic.settings, self.controller.job
+        strokes, isGuided = settings.strokes, bool(job and job.guide)
+        roles = {each.role for each in withRoles(listStrokes(strokes), corrects=False)} if strokes else set()
+        isHeart = roles - {Role.OUTSIDE, Role.UNUSED} == set(HEART_LABELS) and not settings.start
+        if isHeart or isGuided:
+            self.review.showStack(zoomsLater=True)
+            self._painter.begin()
+        else:
+            self._onNewStrokes(heart=True)
+        if settings.strokes is not strokes or isHeart or isGuided:
+            with slicer.util.NodeModify(settings.node):
+                Workspace.setFinds(settings.strokes, True)
+                settings.livePreview = True
+            self.review.zoomsLater = True
+            self.controller.follow()
 
     def _onNewStrokes(self, heart: bool = False, start: slicer.vtkMRMLNode | None = None) -> None:
         self._offerNumba()
@@ -248,12 +278,20 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
             return
         if start:
             showImageUnder(start, settings.volume)
-        if settings.strokes and settings.strokes is not start:
-            settings.strokes.SetDisplayVisibility(False)
-        settings.start = start
-        self._choose("strokes", strokes)
-        self.ui.paintSection.collapsed = False
-        self._painter.begin(strokes.GetSegmentation().GetNthSegmentID(0))
+        if start and (cine := Cine.showing(settings.volume)):
+            setNotes(strokes, startFrame=cine.currentFrame)
+        Workspace.chooseStrokes(settings, strokes)
+        settings.reported = None
+        self.controller.refresh()
+        self._painter.begin(strokes.GetSegmentation().GetNthSegmentID(0), turnsViews=not heart)
+        if heart:
+            self.review.showStack()
+
+    def _putResultAway(self) -> None:
+        """One frame's result is never written over that of the whole beat."""
+        if output := self.logic.settings.output:
+            output.SetDisplayVisibility(False)
+        self.logic.settings.output = None
 
     def _onRoleChosen(self, segmentID: str, role: Role) -> None:
         self._painter.saveStateForUndo()  # Undo restores tags too, so a role is a step of its own.
@@ -262,32 +300,18 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
     def _onPin(self) -> None:
         settings = self.logic.settings
         if cine := Cine.showing(settings.volume):
+            finds = Workspace.finds(settings.strokes)
             cine.adopt(settings.strokes)
+            Workspace.setFinds(settings.strokes, finds)
         self.controller.refresh()
 
-    def _onApply(self, tracks: bool) -> None:
+    def _onApply(self) -> None:
         self._offerNumba()
         settings = self.logic.settings
         self.controller.refresh()
-        if job := self._inputs.check(self.controller, tracks)[0]:
+        if (job := self.controller.job) and not self._inputs.whyNotApply(job):
             settings.storeDefaults()
-            self.controller.apply(job, withSurfaces=settings.smoothSurface and not tracks and not settings.start)
-
-    def _onLeastSure(self) -> None:
-        if self.controller.solved:
-            job, solution = self.controller.solved
-            fingerprint, visited = self._visitedSlices
-            rank = visited % len(solution.least_sure_slices) if fingerprint == job.fingerprint else 0
-            self._visitedSlices = job.fingerprint, rank + 1
-            self.logic.jumpToSlice(job, solution, solution.least_sure_slices[rank])
-            self.ui.statusLabel.text = _("This is slice {axis} = {index}. If its outline is off, add a stroke.").format(
-                axis="KJI"[solution.axis], index=solution.least_sure_slices[rank]
-            )
-
-    def _onChart(self) -> None:
-        for layout in slicer.util.getNodesByClass("vtkMRMLLayoutNode"):
-            layout.RemoveAllMaximizedViewNodes()  # They would cover the chart.
-        slicer.modules.plots.logic().ShowChartInLayout(self.logic.curvesChart(self.logic.settings.output))
+            self.controller.apply(job, withSurfaces=settings.smoothSurface and not job.tracks and not job.start)
 
     def _offerNumba(self, force: bool = False) -> None:
         NumbaInstaller.offerNumba(force=force)
@@ -302,71 +326,55 @@ class CLSMSegmentationWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObserv
         self.ui.progressBar.value = round(100 * share)
 
     def _update(self) -> None:
-        ui, settings = self.ui, self.logic.settings
+        ui, settings, controller = self.ui, self.logic.settings, self.controller
         self._isUpdating = True
         try:
+            for selector in (ui.startSelector, ui.reportedSelector):
+                leaveOutImages(selector, [settings.volume, settings.strokes], keep=[settings.start])
             for name, control in _SELECTORS.items():
                 if getattr(ui, control).currentNode() is not getattr(settings, name):  # Else an open list would close.
                     getattr(ui, control).setCurrentNode(getattr(settings, name))
         finally:
             self._isUpdating = False
-        self._options.show(settings)
-        ui.sampleButton.visible = settings.volume is None
-        ui.heartButton.enabled = ui.objectButton.enabled = settings.volume is not None
-        ui.startSelector.enabled = settings.volume is not None
+        cine, hasVolume = Cine.showing(settings.volume), settings.volume is not None
+        ui.sampleButton.visible = not hasVolume
+        for control in (ui.findButton, ui.heartButton, ui.objectButton, ui.startSelector, ui.reportedSelector):
+            control.enabled = hasVolume
 
         strokes = withRoles(listStrokes(settings.strokes), settings.start is not None) if settings.strokes else []
+        roles = {stroke.role for stroke in strokes} - {Role.OUTSIDE, Role.UNUSED}
+        isHeart = bool(controller.job and controller.job.plan.heart) or bool(roles and roles <= HEART_LABELS.keys())
+        self._options.show(settings, isHeart=isHeart, isCine=cine is not None)
         self._painter.show(settings.volume, settings.strokes, strokes)
         if self._roles.show(strokes) and any(stroke.role is Role.UNUSED for stroke in strokes):
             ui.rolesSection.collapsed = False
         ui.paintSection.visible = ui.rolesSection.visible = settings.strokes is not None
-        cine = Cine.showing(settings.volume)
         ui.pinRow.visible = cine is not None and Cine.showing(settings.strokes) is None
-        self._updateActions(isCine=cine is not None, canTrack=cine is not None and settings.start is None)
+        history = self._painter.history
+        ui.undoButton.visible = ui.redoButton.visible = history.node is not None
+        ui.undoButton.enabled, ui.redoButton.enabled = bool(history.undoable), bool(history.redoable)
+        self._updateActions()
+        self.review.update()
 
-        output = settings.output
-        table = (self.logic.summaryTable(output) or self.logic.measuresTable(output)) if output else None
-        if ui.measuresView.mrmlTableNode() is not table:
-            ui.measuresView.setMRMLTableNode(table)
-        ui.measuresView.visible = table is not None
-        fitToRows(ui.measuresView, _MOST_MEASURES)
-        ui.chartButton.visible = output is not None and self.logic.curvesChart(output) is not None
-
-    def _updateActions(self, isCine: bool, canTrack: bool) -> None:
+    def _updateActions(self) -> None:
         ui, controller = self.ui, self.controller
-        isApplying = controller.activity is Activity.APPLYING
-        whyNotApply = self._inputs.check(controller, tracks=False)[1]
-        whyNotTrack = self._inputs.check(controller, tracks=True)[1] if canTrack else ""
-        ui.applyButton.enabled = not (isApplying or whyNotApply)
-        ui.applyButton.text = _("Apply to frame") if isCine else _("Apply")
-        ui.trackButton.visible = canTrack
-        ui.trackButton.enabled = canTrack and not (isApplying or whyNotTrack)
-        ui.leastSureButton.enabled = bool(controller.solved and controller.solved[1].least_sure_slices)
+        whyNot = self._inputs.whyNotApply(controller.job) if controller.job else controller.whyNoJob
+        ui.applyButton.enabled = not (controller.activity is Activity.APPLYING or whyNot)
+        ui.beforeButton.enabled, ui.beforeButton.checked = controller.before is not None, controller.showsBefore
         ui.cancelButton.enabled = ui.progressBar.enabled = controller.activity is not Activity.IDLE
         if controller.activity is Activity.IDLE:
             self._showProgress(0)
-        lines = dict.fromkeys(filter(None, (controller.outcome, controller.message, whyNotTrack or whyNotApply)))
-        status = self._inputs.trackingOutcome or "\n".join(lines) or self._advice(canTrack)
-        ui.statusLabel.text = _("Segmenting…") if isApplying else status
+        lines = dict.fromkeys(filter(None, (controller.outcome, controller.message, whyNot)))
+        isApplying = controller.activity is Activity.APPLYING
+        ui.statusLabel.text = _("Segmenting…") if isApplying else "\n".join(lines) or self._advice()
 
-    def _advice(self, canTrack: bool) -> str:
-        if self.controller.activity is Activity.PREVIEWING:
-            return _("Updating the preview…")
-        if not self.controller.preview.node:
-            return _("Ready.")
-        if self.logic.settings.start:
+    def _advice(self) -> str:
+        controller, job = self.controller, self.controller.job
+        if controller.activity is Activity.PREVIEWING:
+            isFirst = job is not None and job.plan.find and not controller.shown
+            return _("Finding the heart…") if isFirst else _("Updating the outline…")
+        if controller.showsBefore:
+            return _("This is the outline before your correction.")
+        if job and job.start:
             return _("Paint each mistake with the segment that belongs there, or with Outside. Then press Apply.")
-        if canTrack:
-            return _("The outline comes from this frame's strokes alone. Tracking uses those of all frames.")
-        return _("Add a stroke wherever the outline is off, then press Apply.")
-
-
-def _isImage(node: slicer.vtkMRMLNode | None) -> bool:
-    return node is not None and node.GetClassName() == "vtkMRMLScalarVolumeNode" and not node.GetHideFromEditors()
-
-
-def _volumeOnShow() -> slicer.vtkMRMLScalarVolumeNode | None:
-    """The background of a slice view, or else any volume."""
-    views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
-    shown = [slicer.mrmlScene.GetNodeByID(view.GetBackgroundVolumeID() or "") for view in views]
-    return next(filter(_isImage, [*shown, *slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")]), None)
+        return _("Paint wherever the outline is off. Apply keeps the result as a segmentation.")

@@ -1,5 +1,5 @@
 """The part of CLSMSegmentation that knows Slicer.
 
-Imports point one way: Widget -> PanelInputs -> Controller, Logic -> Preview, Results, Reports -> Job -> Start, Cine,
-Surfaces -> Strokes -> Geometry -> clsm.
+Imports point one way: Widget -> Review, PanelInputs -> LiveReport, Logic -> Controller -> Preview, Reports -> Measures
+-> Results -> Job -> Start, Surfaces -> Cine -> Strokes -> Geometry -> clsm.
 """

@@ -12,6 +12,7 @@ import slicer
 import clsm
 import CLSMSegmentationEffect
 import standins
+from CLSMSegmentationLib.Roles import tagOf
 from scene.driving import dice
 from standins import effects, nodes
 from standins.pythonqt import unwrap
@@ -37,7 +38,7 @@ def test_it_has_an_icon_a_folding_help_text_and_tooltips(editor):
     assert unwrap(editor.effect.icon()).availableSizes()
     assert "<br>." in editor.effect.helpText()
     controls = [each for name, each in vars(editor.form).items() if name.endswith(("Button", "Box", "Slider", "Table"))]
-    assert len(controls) == 11
+    assert len(controls) == 14
     assert all(control.toolTip for control in controls)
 
 
@@ -95,7 +96,7 @@ def test_the_preview_follows_a_stroke_and_keeps_no_trace_of_it(painted, cavity, 
 def test_erasing_the_last_stroke_removes_the_preview_until_it_is_back(painted, masks, cavity):
     painted.click("Initialize")
     painted.paint("Cavity", masks["Cavity"], erase=True)
-    assert painted.preview is None and "nothing to grow" in painted.status
+    assert painted.preview is None and "Paint inside the object" in painted.status
     assert not painted.form.applyButton.enabled
     painted.paint("Cavity", masks["Cavity"])
     assert np.array_equal(painted.previewed("Cavity"), cavity) and painted.status == ""
@@ -168,14 +169,41 @@ def test_one_voxel_grows_far_beyond_its_box(editor, hasGeometry):
     assert dice(editor.mask("Ball"), radius < 17) > 0.9
 
 
-def test_segments_with_default_names_are_objects_until_marked(editor, volume, masks, cavity):
+def test_an_unnamed_segment_around_the_object_is_the_background_until_marked(editor, volume, masks, cavity):
     editor.open(volume, {"Segment_1": masks["Cavity"], "Segment_2": masks["Outside"]}).click("Initialize")
-    assert editor.roles() == {"Segment_1": "Separate object", "Segment_2": "Separate object"}
+    assert editor.roles() == {"Segment_1": "Separate object", "Segment_2": "Outside"}
+    assert nodes.segmentNames(editor.preview) == ["Segment_1"] and "'Segment_2' lies around" in editor.status
+    assert np.array_equal(editor.previewed("Segment_1"), cavity)
+    editor.setRole("Segment_2", "Separate object")
     assert dice(editor.previewed("Segment_1"), cavity) > 0.9
     assert not (editor.previewed("Segment_1") & editor.previewed("Segment_2")).any()
-    editor.setRole("Segment_2", "Outside")
-    assert nodes.segmentNames(editor.preview) == ["Segment_1"]
-    assert np.array_equal(editor.previewed("Segment_1"), cavity)
+
+
+def test_unnamed_segments_side_by_side_are_objects(editor, volume, phantom):
+    editor.open(volume, {"Segment_1": phantom.strokes == 3, "Segment_2": phantom.strokes == 1}).click("Initialize")
+    assert nodes.segmentNames(editor.preview) == ["Segment_1", "Segment_2"]
+
+
+def test_find_heart_adds_its_segments_takes_corrections_and_credits_the_weights(editor, volume, phantom):
+    liver, dab = box(phantom.truth.shape, (0, 2), (0, 5), (0, 5)), box(phantom.truth.shape, (5, 6), (3, 5), (3, 5))
+    editor.open(volume, {"Liver": liver}).click("Find heart")
+    assert "non-commercial" in editor.status and not editor.mask("Left ventricle").any()
+    editor.paint("Right ventricle", dab)
+    editor.click("Apply")
+    for name, label in (("Left ventricle", 3), ("Myocardium", 2), ("Right ventricle", 1)):
+        assert dice(editor.mask(name), phantom.truth == label) > 0.75
+        assert "ACDC" in tagOf(editor.node.GetSegmentation().GetSegment(editor.id(name)), "CLSM.Credit")
+    assert editor.mask("Right ventricle")[dab].all() and np.array_equal(editor.mask("Liver"), liver)
+
+
+def test_the_slider_makes_the_preview_smaller_and_larger(painted, cavity):
+    painted.click("Initialize")
+    sizes = []
+    for step in (-10, 10):
+        painted.form.pushSlider.value = step
+        painted.settle()
+        sizes.append(painted.previewed("Cavity").sum())
+    assert sizes[0] < cavity.sum() < sizes[1]
 
 
 def test_parts_of_the_heart_are_segmented_as_a_heart(editor, volume, phantom):
@@ -188,7 +216,7 @@ def test_parts_of_the_heart_are_segmented_as_a_heart(editor, volume, phantom):
 
 
 def test_a_part_of_the_heart_beside_another_object_works_and_says_what_is_lost(editor, volume, masks, cavity):
-    editor.open(volume, {"LV": masks["Cavity"], "Segment_2": masks["Outside"]}).click("Initialize")
+    editor.open(volume, {"LV": masks["Cavity"], "Liver": masks["Outside"]}).click("Initialize")
     assert dice(editor.previewed("LV"), cavity) > 0.9 and "heart's shape is not used" in editor.status
 
 
@@ -260,5 +288,5 @@ def test_a_script_waits_for_the_result_and_hears_of_a_failure(painted, cavity):
     assert np.array_equal(painted.mask("Cavity"), cavity)
     painted.node.GetSegmentation().RemoveSegment(painted.id("Cavity"))
     for step in (painted.effect.onPreview, painted.effect.onApply):
-        with pytest.raises(RuntimeError, match="nothing to grow"):
+        with pytest.raises(RuntimeError, match="Paint inside the object"):
             step()

@@ -71,13 +71,17 @@ class Panel:
     @property
     def measures(self):
         """The table on show as text, with its headings first."""
-        table = self.ui.measuresView.mrmlTableNode()
-        columns = range(table.GetNumberOfColumns())
-        rows = [[table.GetCellText(row, column) for column in columns] for row in range(table.GetNumberOfRows())]
-        return [[table.GetColumnName(column) for column in columns], *rows]
+        table = self.ui.measuresTable
+        columns = range(table.columnCount)
+        rows = [[table.item(row, column).text() for column in columns] for row in range(table.rowCount)]
+        return [[table.horizontalHeaderItem(column).text() for column in columns], *rows]
+
+    @property
+    def flags(self):
+        return [self.ui.flagList.item(row).text() for row in range(self.ui.flagList.count)]
 
     def settle(self):
-        standins.waitUntil(lambda: self.widget.controller.isSettled)
+        standins.waitUntil(lambda: self.widget.isSettled)
 
     def shows(self, control):
         return getattr(self.ui, control).isVisibleTo(self.widget.parent)
@@ -90,8 +94,11 @@ class Panel:
 
     def choose(self, wait=True, **chosen):
         for name, node in chosen.items():
+            slicer.app.processEvents()
             box = unwrap(getattr(self.ui, name + "Selector"))._box
-            box.setCurrentIndex(box.findData(node.GetID() if node else ""))
+            row = box.findData(node.GetID() if node else "")
+            assert not box.view().isRowHidden(row), f"The list does not offer it as the {name}."
+            box.setCurrentIndex(row)
             box.activated.emit(box.currentIndex())
         if wait:
             self.settle()

@@ -11,6 +11,7 @@ from clsm import measures
 from CLSMSegmentationLib.Cine import Cine
 from files.samples import MATRIX, save, save_dicom
 from standins import nodes
+from standins.pythonqt import unwrap
 
 from .driving import OBLIQUE, addStrokes, heartLabels, ownMask, sceneState, tableRows
 
@@ -89,8 +90,7 @@ def test_new_strokes_belong_to_the_frame_they_are_painted_on(panel, cine, volume
     assert panel.preview is not None and not panel.shows("pinButton")
     browser().SetSelectedItemNumber(2)
     panel.settle()
-    assert panel.preview is None and "This frame has no strokes" in panel.status
-    assert not panel.ui.applyButton.enabled and panel.ui.trackButton.enabled
+    assert not nodes.readMask(panel.strokes, "Left ventricle", volume).any()
     panel.setRoles("Left ventricle", "Myocardium", "Outside")
     browser().SetSelectedItemNumber(0)
     panel.settle()
@@ -100,13 +100,12 @@ def test_new_strokes_belong_to_the_frame_they_are_painted_on(panel, cine, volume
 def test_each_frame_keeps_its_mask_after_scrubbing_mid_run_saving_and_loading(panel, cine, volume, tracked, gate):
     panel.paintHeart(cine.strokes, wait=False)
     gate.waitForRun()
-    panel.click("trackButton", wait=False)
-    gate.waitForRun(2)
+    panel.click("applyButton", wait=False)
     browser().SetSelectedItemNumber(3)
-    standins.waitUntil(lambda: "no strokes" in panel.widget.controller.whyNoJob)
+    standins.waitUntil(lambda: panel.widget.controller.job.frame == 3)
     gate.open()
     panel.settle()
-    assert "Written to 'Cine segmentation'" in panel.status and panel.shows("chartButton")
+    assert "Written to 'Cine segmentation'" in panel.status and panel.widget.logic.curvesChart(panel.output)
     assert np.array_equal(scrubThrough(lambda: heartLabels(panel.output, volume)), tracked)
 
     nodes.saveCloseAndLoadScene()
@@ -116,15 +115,14 @@ def test_each_frame_keeps_its_mask_after_scrubbing_mid_run_saving_and_loading(pa
     painted = scrubThrough(lambda: nodes.readMask(panel.strokes, "Left ventricle", volume))
     assert np.array_equal(painted[0], cine.strokes == 3) and not painted[1:].any()
     output = panel.output
-    panel.click("trackButton")
+    panel.click("applyButton")
     assert panel.output is output and len(slicer.util.getNodesByClass("vtkMRMLPlotSeriesNode")) == 3
     assert np.array_equal(scrubThrough(lambda: heartLabels(output, volume)), tracked)
-    panel.click("chartButton")
-    shown = slicer.app.applicationLogic().GetSelectionNode().GetActivePlotChartID()
-    assert shown == panel.widget.logic.curvesChart(output).GetID()
 
 
-def test_apply_writes_the_frame_of_its_click(panel, cine, volume, gate):
+def test_frame_by_frame_apply_writes_the_frame_of_its_click(panel, cine, volume, gate):
+    panel.settle()
+    panel.click("allFramesBox")
     browser().SetSelectedItemNumber(4)
     panel.paintHeart(cine.strokes, wait=False)
     gate.waitForRun()
@@ -144,27 +142,43 @@ def test_pinned_strokes_take_a_correction_on_another_frame(panel, cine, volume):
     browser().SetSelectedItemNumber(2)
     dab = correction(cine, 2)
     panel.paint("LV", dab)
-    panel.click("trackButton")
+    panel.click("applyButton")
     expected = clsm.track_heart(cine.frames, {0: cine.strokes, 2: 3 * dab}, spacing=cine.spacing).labels
     found = scrubThrough(lambda: heartLabels(panel.output, volume))
     assert np.array_equal(found, expected) and found[2][dab] == 3
 
 
-def test_undo_after_scrubbing_moves_no_stroke_to_another_frame(panel, cine, volume):
-    panel.paintObject(cine.strokes)
+def test_undo_and_redo_go_back_to_the_frame_of_their_stroke(panel, logic, cine, volume):
+    def painted():
+        shown = browser().GetSelectedItemNumber()
+        counts = scrubThrough(lambda: nodes.readMask(panel.strokes, "Inside", volume).sum()).tolist()
+        browser().SetSelectedItemNumber(shown)
+        panel.settle()
+        return shown, counts
+
+    logic.settings.livePreview, first = False, np.sum(cine.strokes == 3)
+    panel.settle()
+    panel.click("objectButton")
+    panel.paint("Inside", cine.strokes == 3)
     browser().SetSelectedItemNumber(2)
     panel.settle()
-    panel.ui.editor.undo()
-    painted = scrubThrough(lambda: nodes.readMask(panel.strokes, "Inside", volume))
-    assert painted.any(axis=(1, 2, 3)).tolist() == [True, False, False, False, False]
+    panel.paint("Inside", correction(cine, 2), wait=False)
+    browser().SetSelectedItemNumber(4)
+    panel.settle()
+    panel.click("undoButton")
+    assert painted() == (2, [first, 0, 0, 0, 0])
+    unwrap(panel.ui.editor)._shortcuts["Ctrl+Z"].activated.emit()
+    assert painted() == (0, [0, 0, 0, 0, 0]) and not panel.ui.undoButton.enabled
+    panel.click("redoButton")
+    panel.click("redoButton")
+    assert painted() == (2, [first, 0, 1, 0, 0])
 
 
 @pytest.mark.parametrize("interruption", ["cancel", "browser", "frame"])
 def test_an_interrupted_tracking_writes_nothing(panel, cine, volume, gate, interruption):
     panel.paintHeart(cine.strokes, wait=False)
     gate.waitForRun()
-    panel.click("trackButton", wait=False)
-    gate.waitForRun(2)
+    panel.click("applyButton", wait=False)
     if interruption == "cancel":
         panel.click("cancelButton", wait=False)
     elif interruption == "browser":
@@ -218,16 +232,16 @@ def test_tracking_shows_its_warnings_and_a_column_for_each_ventricle_on_every_fr
     middle = cine.strokes * (np.arange(len(cine.strokes)) == 5)[:, None, None]
     tracking = clsm.track_heart(cine.frames, {0: middle}, spacing=cine.spacing, on_warning=lambda text: None)
     panel.paintHeart(middle)
-    panel.click("trackButton")
+    panel.click("applyButton")
     for frame in (0, 3, 0):
         browser().SetSelectedItemNumber(frame)
         panel.settle()
-        assert "base or apex" in panel.status and all(warning in panel.status for warning in tracking.warnings)
+        assert tracking.warnings and set(tracking.warnings) <= set(panel.flags)
         assert panel.preview is None
     function = measures.cardiac_function(tracking.labels, cine.spacing)
     cycles = function.left_ventricle, function.right_ventricle
     assert panel.measures[:6] == [
-        ["Measure", "Left ventricle", "Right ventricle"],
+        ["Cine segmentation", "Left ventricle", "Right ventricle"],
         ["End-diastolic volume (mL)", *(f"{each.end_diastolic_ml:.0f}" for each in cycles)],
         ["End-systolic volume (mL)", *(f"{each.end_systolic_ml:.0f}" for each in cycles)],
         ["Stroke volume (mL)", *(f"{each.stroke_volume_ml:.0f}" for each in cycles)],
@@ -252,7 +266,7 @@ def test_a_4d_file_opens_as_a_cine_where_slicer_puts_its_frames(panel, cine, tmp
     one = slicer.modules.volumes.logic().AddArchetypeVolume(str(tmp_path / f"one-{name}"), "One", 0)
     panel.widget.openCine(str(tmp_path / name))
     volume = panel.ui.volumeSelector.currentNode()
-    assert volume.GetName() == "beat" and panel.shows("trackButton")
+    assert volume.GetName() == "beat" and panel.shows("systoleButton")
     assert nodes.ijkToRas(volume) == pytest.approx(nodes.ijkToRas(one), abs=1e-4)
     assert np.array_equal(scrubThrough(lambda: slicer.util.arrayFromVolume(volume).copy()), cine.frames)
 

@@ -182,7 +182,7 @@ def test_one_frame_of_a_tracked_cine_is_corrected(panel, logic, cine, dab):
     volume, browser = nodes.addCine(cine.frames[:3], nodes.geometry(cine.spacing, **OBLIQUE))
     panel.choose(volume=volume)
     panel.paintHeart(cine.strokes)
-    panel.click("trackButton")
+    panel.click("applyButton")
     tracked = panel.output
     browser.SetSelectedItemNumber(2)
     panel.choose(start=tracked)

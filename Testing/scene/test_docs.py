@@ -24,11 +24,9 @@ def runExamples(page):
     return console
 
 
-def test_the_tutorial(panel):
+def test_the_tutorial_on_one_volume(panel):
     panel.click("sampleButton")
-    panel.click("heartButton")
-    runExamples("tutorial.md")
-    panel.settle()
+    panel.click("findButton")
     panel.click("leastSureButton")
     panel.click("applyButton")
     labels, truth = heartLabels(panel.output, panel.ui.volumeSelector.currentNode()), heart_phantom().truth
@@ -60,7 +58,7 @@ def test_the_console_page(module, capfd, monkeypatch):
     assert console["curve"].argmin() == 2
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "correcting.md", "module.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "module.md"])
 def test_what_a_page_sets_in_bold_is_in_the_panel(panel, page):
     texts = (getattr(control, "text", None) for control in vars(panel.ui).values())
     controls = {text.rstrip(":") for text in texts if isinstance(text, str)}

@@ -23,7 +23,7 @@ def delete(panel, what):
     elif what == "volume":
         slicer.mrmlScene.RemoveNode(panel.ui.volumeSelector.currentNode())
     elif what == "table":
-        slicer.mrmlScene.RemoveNode(panel.ui.measuresView.mrmlTableNode())
+        slicer.mrmlScene.RemoveNode(panel.widget.logic.measuresTable(panel.output))
     else:
         slicer.mrmlScene.RemoveNode(getattr(panel, what))
 
@@ -68,7 +68,10 @@ def test_a_deleted_product_is_made_again(applied, phantom, volume, leftVentricle
     if when != "applying":
         panel.click("applyButton")
     assert np.array_equal(nodes.readMask(panel.output, "Object", volume), leftVentricle)
-    assert panel.output.GetName().startswith("Heart segmentation") and panel.ui.measuresView.mrmlTableNode().GetScene()
+    assert (
+        panel.output.GetName().startswith("Heart segmentation")
+        and panel.widget.logic.measuresTable(panel.output).GetScene()
+    )
     assert nodes.segmentNames(slicer.util.getNode("Another segmentation")) == ["Precious"]
     panel.paint("Inside", phantom.strokes == 1)
     assert nodes.readMask(panel.preview, "Object", volume)[phantom.strokes == 1].all()
@@ -211,7 +214,7 @@ def test_a_saved_scene_comes_back_and_its_run_repeats_exactly(panel, logic, phan
     )
     assert logic.settings.levelSet == clsm.Parameters(smoothness=2.25, barrier_smoothing=1.5)
     assert np.array_equal(heartLabels(output, volume), labels)
-    assert panel.ui.measuresView.mrmlTableNode().GetNumberOfRows() == 3
+    assert panel.widget.logic.summaryTable(panel.output).GetNumberOfRows() == 3
     panel.click("applyButton")
     assert panel.output is output and output.GetSegmentation().GetNumberOfSegments() == 3
     assert np.array_equal(heartLabels(output, volume), labels)

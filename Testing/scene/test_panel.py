@@ -35,9 +35,9 @@ def test_the_panel_says_at_each_step_why_apply_is_off(panel, phantom):
     volume = nodes.addVolume(phantom.image, nodes.geometry(phantom.spacing))
     assert "no strokes" in whyNot()
     panel.choose(strokes=nodes.addSegmentation({"BG": phantom.strokes == 4}, volume))
+    panel.setRoles("Not used")
     assert "Give a role" in whyNot()
     panel.click("objectButton")
-    panel.paint("Outside", phantom.strokes == 2)
     assert "no strokes inside" in whyNot()
     panel.paint("Inside", phantom.strokes == 3)
     assert panel.ui.applyButton.enabled
@@ -75,9 +75,9 @@ def test_the_panel_asks_for_the_heart_s_ends_until_they_are_marked(panel, phanto
     slices = np.arange(len(phantom.strokes))[:, None, None]
     for name, value in (("Left ventricle", 3), ("Myocardium", 2)):
         panel.paint(name, (phantom.strokes == value) & (slices == len(slices) // 2))
-    assert "base or apex is a guess" in panel.status
+    assert "base or apex is a guess" in str(panel.flags)
     panel.paint("Outside", phantom.strokes == 4)
-    assert "guess" not in panel.status
+    assert "guess" not in str(panel.flags)
 
 
 def test_new_strokes_keep_the_old_ones_and_their_result(panel, phantom, volume):
@@ -86,6 +86,7 @@ def test_new_strokes_keep_the_old_ones_and_their_result(panel, phantom, volume):
     strokes, output = panel.strokes, panel.output
     panel.click("heartButton")
     assert panel.strokes is not strokes and panel.output is None and output.GetScene()
+    assert not output.GetDisplayVisibility()
     assert np.array_equal(nodes.readMask(strokes, "Inside", volume), phantom.strokes == 3)
 
 
@@ -128,8 +129,8 @@ def test_paint_preview_apply_and_read_the_volumes(panel, phantom, volume):
     assert np.array_equal(heartLabels(panel.output, volume), labels)
     assert panel.output.GetSegmentation().ContainsRepresentation("Closed surface")
     left, wall, right = (np.sum(labels == label) * 0.081 for label in (3, 2, 1))
-    assert panel.shows("measuresView") and panel.measures == [
-        ["Measure", "Left ventricle", "Right ventricle"],
+    assert panel.shows("measuresTable") and panel.measures == [
+        ["Heart segmentation", "Left ventricle", "Right ventricle"],
         ["Volume (mL)", f"{left:.0f}", f"{right:.0f}"],
         ["Myocardial mass (g)", f"{1.05 * wall:.0f}", ""],
         ["Papillary muscles, trabeculae", "as blood", "as blood"],
@@ -194,7 +195,7 @@ def test_nothing_that_the_panel_shows_can_widen_it(panel, phantom, volume):
     panel.choose(output=nodes.addSegmentation({}, volume, "Long" * 60))
     panel.click("applyButton")
     assert form.minimumSizeHint().width() == before
-    for table in (panel.ui.rolesTable, panel.ui.measuresView):
+    for table in (panel.ui.rolesTable, panel.ui.measuresTable):
         assert unwrap(table).sizePolicy().horizontalPolicy() == QtWidgets.QSizePolicy.Ignored
 
 
@@ -392,7 +393,7 @@ def test_the_panel_jumps_to_the_least_sure_slices_in_turn(panel, phantom, volume
         panel.click("leastSureButton")
         position = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:, 3]
         assert np.linalg.solve(nodes.ijkToRas(volume), position)[2] == pytest.approx(index, abs=1e-3)
-        assert f"K = {index}" in panel.status
+        assert f"slice {index}." in panel.status
 
 
 def test_graph_cuts_are_a_second_method(panel, phantom, volume):
@@ -412,13 +413,14 @@ def test_every_parameter_has_a_control_that_shows_and_sets_it(panel, logic):
     for group, defaults in (("levelSet", clsm.Parameters()), ("graphCut", clsm.GraphCutParameters())):
         for name, default in dataclasses.asdict(defaults).items():
             control = getattr(panel.ui, name)
+            value = 0.7 if name == "push" else 7
             if name in CHOICES:
                 assert control.count == len(CHOICES[name]) and CHOICES[name][control.currentIndex] == default
                 control.currentIndex = 1
             else:
                 assert control.value == (default or 0)
                 control.value = 7
-            assert getattr(getattr(logic.settings, group), name) == (CHOICES[name][1] if name in CHOICES else 7)
+            assert getattr(getattr(logic.settings, group), name) == (CHOICES[name][1] if name in CHOICES else value)
     panel.pick("modeBox", "In 3D")
     panel.pick("axisBox", "I")
     assert (logic.settings.mode, logic.settings.axis) == ("3d", 2)

@@ -19,7 +19,8 @@ from standins import nodes
 from .driving import dice, heartLabels, tableRows
 from .test_same_as_command_line import loadSegmentation, save
 
-FILES = Path(__file__).resolve().parents[1] / "fixtures" / "166b931"
+FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
+FILES = FIXTURES / "166b931"
 NAMES = ["Left ventricle", "Myocardium", "Right ventricle", "Outside"]
 
 
@@ -27,8 +28,8 @@ NAMES = ["Left ventricle", "Myocardium", "Right ventricle", "Outside"]
 def load(panel, capfd):
     """The scenes come from the desktop application. Slicer logs errors about their views, which these tests lack."""
 
-    def load(name):
-        assert slicer.mrmlScene.ReadFromMRB(str(FILES / name), True)
+    def load(name, release="166b931"):
+        assert slicer.mrmlScene.ReadFromMRB(str(FIXTURES / release / name), True)
         for kind in ("vtkMRMLSliceNode", "vtkMRMLSliceCompositeNode", "vtkMRMLLayoutNode"):
             for node in slicer.util.getNodesByClass(kind):
                 slicer.mrmlScene.RemoveNode(node)
@@ -52,7 +53,7 @@ def test_a_scene_keeps_its_strokes_roles_parameters_result_and_surfaces(panel, l
     assert (
         logic.settings.levelSet == clsm.Parameters(smoothness=0.5, edge_scale=1.5) and logic.settings.mode == "slices"
     )
-    assert tableRows(panel.ui.measuresView.mrmlTableNode())["Myocardial mass"] == 94.05
+    assert tableRows(panel.widget.logic.measuresTable(panel.output))["Myocardial mass"] == 94.05
     surface = output.GetClosedSurfaceInternalRepresentation("CLSM_leftVentricle")
     assert surface.GetNumberOfPoints() == output.GetNodeReference(MODEL_REFERENCE).GetPolyData().GetNumberOfPoints()
     editorNode = slicer.mrmlScene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode")
@@ -71,11 +72,11 @@ def test_a_tracked_cine_keeps_its_frames_and_can_be_corrected_and_saved(panel, l
     for frame, expected in enumerate([[991, 622, 1307], [381, 406, 807], [686, 452, 1055]]):
         browser.SetSelectedItemNumber(frame)
         assert counts(output, volume) == expected
-    assert logic.measuresTable(output).GetCellText(0, 1) == "61.55" and panel.shows("chartButton")
+    assert logic.measuresTable(output).GetCellText(0, 1) == "61.55" and panel.widget.logic.curvesChart(panel.output)
 
     panel.settle()
     panel.paint("Outside", painted)
-    panel.click("trackButton")
+    panel.click("applyButton")
     assert panel.output is output and nodes.segmentNames(output) == NAMES[:3]
     nodes.saveCloseAndLoadScene()
     panel.settle()

@@ -40,7 +40,26 @@ class qSlicerModuleManager(QtCore.QObject):
 class qSlicerLayoutManager(QtCore.QObject):
     """It has no views."""
 
-    threeDViewCount = _constant(int, 0)
+    threeDViewCount = plotViewCount = _constant(int, 0)
+    layout = QtCore.Property(int, lambda self: self._logic.GetLayoutNode().GetViewArrangement())
+    _declared = ("setLayout",)  # It is a slot.
+    layoutChanged = CppSignal("int")
+
+    def __init__(self, parent):
+        super().__init__(parent)
+        node = slicer.vtkMRMLLayoutNode()
+        self._logic = types.SimpleNamespace(GetLayoutNode=lambda: node)
+
+    def layoutLogic(self):
+        return self._logic
+
+    def setLayout(self, number):
+        assert self._logic.GetLayoutNode().IsLayoutDescription(number)
+        self._logic.GetLayoutNode().SetViewArrangement(number)
+        self.layoutChanged(number)
+
+    def sliceWidget(self, name):
+        return None
 
     def mrmlSliceLogics(self):
         return vtk.vtkCollection()
@@ -87,7 +106,7 @@ class qSlicerApplication(QtCore.QObject):
     def userSettings(self):
         return qt.QSettings()
 
-    def processEvents(self):
+    def processEvents(self, flags=None):
         QtWidgets.QApplication.processEvents()
 
     def setOverrideCursor(self, cursor):

@@ -26,14 +26,15 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
     maskingSectionVisible = stored(bool, True, "_requireNode")
     unorderedEffectsVisible = stored(bool, True)
     readOnly = stored(bool, False, "_onReadOnlySet")
-    maximumNumberOfUndoStates = stored(int, 10)
+    maximumNumberOfUndoStates = stored(int, 10, "_onUndoStatesSet")
+    undoEnabled = stored(bool, True)
     currentSegmentIDChanged = CppSignal("QString")
 
     def __init__(self, parent=None):
         super().__init__(parent)
         self._logic, self._node = slicer.vtkSlicerSegmentEditorLogic(), None
         self._logic.SetMaximumNumberOfUndoStates(10)
-        self._hasShortcuts, self._effectInUse = False, ""
+        self._hasShortcuts, self._effectInUse, self._shortcuts = False, "", {}
         self._selected, self._observers = None, slicer.util.VTKObservationMixin()
         self._segments, self._tools, self._buttons = QtWidgets.QListWidget(), QtWidgets.QHBoxLayout(), {}
         self._segments.setFixedHeight(84)
@@ -131,11 +132,16 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         if self._logic.CanRedo():
             self._logic.Redo()
 
-    def installKeyboardShortcuts(self):
+    def installKeyboardShortcuts(self, parent=None):
+        self.uninstallKeyboardShortcuts()
         self._hasShortcuts = True
+        for key, action in (("Ctrl+Z", self.undo), ("Ctrl+Shift+Z", self.redo)) if parent else ():
+            self._shortcuts[key] = QtGui.QShortcut(QtGui.QKeySequence(key), parent, action)
 
     def uninstallKeyboardShortcuts(self):
-        self._hasShortcuts = False
+        for shortcut in self._shortcuts.values():
+            shortcut.setParent(None)
+        self._hasShortcuts, self._shortcuts = False, {}
 
     def toggleSourceVolumeIntensityMaskEnabled(self):
         self._logic.ToggleSourceVolumeIntensityMask()
@@ -153,6 +159,9 @@ class qMRMLSegmentEditorWidget(qMRMLWidget):
         if name == "Paint" and not slicer.app.layoutManager():
             raise RuntimeError("Slicer would crash, as Paint has no views.")
         self._effectInUse = name
+
+    def _onUndoStatesSet(self):
+        self._logic.SetMaximumNumberOfUndoStates(self.maximumNumberOfUndoStates)
 
     def _onReadOnlySet(self):
         if self.readOnly:

@@ -1,8 +1,7 @@
 """Stand-ins for CTK's and Slicer's widgets."""
 
-import slicer
 import vtk
-from PySide6 import QtCore, QtGui, QtWidgets
+from PySide6 import QtCore, QtWidgets
 
 from .members import standIn, stored
 from .pythonqt import CppSignal
@@ -45,6 +44,14 @@ class qMRMLWidget(QtWidgets.QWidget):
 
 
 @standIn
+class qMRMLSortFilterProxyModel(QtCore.QSortFilterProxyModel):
+    hiddenNodeIDs = stored("QStringList", [], "_refilter")
+
+    def _refilter(self):
+        self.parent()._hideRows()
+
+
+@standIn
 class qMRMLNodeComboBox(QtWidgets.QWidget):
     """As in Slicer, removing the current node selects a neighbour, and only a change of the text is signalled.
 
@@ -65,6 +72,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     def __init__(self, parent=None):
         super().__init__(parent)
         self._scene, self._box = None, QtWidgets.QComboBox()
+        self._filter = qMRMLSortFilterProxyModel(self)
         self._box.setSizeAdjustPolicy(QtWidgets.QComboBox.AdjustToMinimumContentsLengthWithIcon)
         layout = QtWidgets.QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -90,6 +98,13 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     def setCurrentNode(self, node):
         self._box.hidePopup()
         self._box.setCurrentIndex(self._box.findData(node.GetID() if node else ""))
+
+    def sortFilterProxyModel(self):
+        return self._filter
+
+    def _hideRows(self):
+        for row in range(self._box.count()):
+            self._box.view().setRowHidden(row, self._box.itemData(row) in self._filter.hiddenNodeIDs)
 
     def nodeCount(self):
         return self._box.count() - self.noneEnabled
@@ -124,31 +139,3 @@ def _withNode(method):
 
     observer.CallDataType = vtk.VTK_OBJECT
     return observer
-
-
-@standIn
-class qMRMLTableView(QtWidgets.QTableView):
-    def __init__(self, parent=None):
-        super().__init__(parent)
-        self._node, self._observer = None, None
-        self.setModel(QtGui.QStandardItemModel(self))
-
-    def setMRMLScene(self, scene):
-        self._scene = scene
-
-    def mrmlTableNode(self):
-        return self._node
-
-    def setMRMLTableNode(self, node):
-        if self._node:
-            self._node.RemoveObserver(self._observer)
-        self._node, self._observer = node, node and node.AddObserver("ModifiedEvent", self._fill)
-        self._fill()
-
-    def _fill(self, *event):
-        self.model().clear()
-        if isinstance(self._node, slicer.vtkMRMLTableNode):
-            columns = range(self._node.GetNumberOfColumns())
-            self.model().setHorizontalHeaderLabels([self._node.GetColumnName(column) for column in columns])
-            for row in range(self._node.GetNumberOfRows()):
-                self.model().appendRow([QtGui.QStandardItem(self._node.GetCellText(row, column)) for column in columns])
