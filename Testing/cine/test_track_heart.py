@@ -47,7 +47,7 @@ def test_the_apical_slice_empties_and_fills_again(tracked):
 
 def test_the_wall_keeps_its_mass(tracked):
     wall = (tracked.labels == 2).sum(axis=(1, 2, 3))
-    np.testing.assert_allclose(wall, wall.mean(), rtol=0.12)
+    np.testing.assert_allclose(wall, wall[0], rtol=0.03)
 
 
 def test_papillary_muscles_stay_in_the_cavity_when_they_merge_with_the_wall():
@@ -91,7 +91,8 @@ def test_the_loop_may_start_anywhere_and_run_either_way(beat, tracked):
 def test_a_single_slice_may_have_a_slice_axis_or_none(beat, tracked):
     flat = clsm.track_heart(beat.frames[:, MIDDLE], {0: beat.strokes[MIDDLE]}, spacing=beat.spacing[1:])
     thin = clsm.track_heart(beat.frames[:, [MIDDLE]], {0: beat.strokes[[MIDDLE]]}, spacing=beat.spacing)
-    assert (flat.labels != tracked.labels[:, MIDDLE]).sum() < 0.005 * (flat.labels != 0).sum()
+    # Only a whole stack keeps its mass, so the outer border of the wall may differ.
+    assert ((flat.labels == 3) != (tracked.labels[:, MIDDLE] == 3)).sum() < 0.001 * (flat.labels != 0).sum()
     np.testing.assert_array_equal(thin.labels[:, 0], flat.labels)
 
 

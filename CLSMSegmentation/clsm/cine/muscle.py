@@ -1,4 +1,4 @@
-"""The muscle within the left cavity keeps its volume over the cycle. Outlines are the left ventricle's: [t, ..., 2, point]."""
+"""The muscle within the left cavity keeps its volume over the cycle. Outlines are [t, ..., 2, point]."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ from ..model.filters import distance_to
 ACROSS = 0.75
 """A stroke that crosses a region out is at least this share of the region's width long."""
 
-DEEP = 0.25
+DEEP = 0.6
 """It also reaches this share of the region's greatest depth."""
 
 

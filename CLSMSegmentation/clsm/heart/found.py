@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..model.filters import quantile
 from ..network.search import locate, scores
 from ..network.window import Window
-from ..structures import LEFT_VENTRICLE, MYOCARDIUM
+from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE
 from .borders import ENCLOSED, SHAPE, Expected, labels_of
 from .contrast import BLOOD_SHARE, Intensities
 
@@ -69,6 +69,10 @@ class Finder:
         return Expected(box, Intensities(quantile(wall, 0.5), quantile(blood, BLOOD_SHARE), 1).scaled(image), depths)
 
     def informed(self, plain: Expected, odds: np.ndarray, strokes: np.ndarray) -> Expected:
-        """`plain`, but on the painted slices with the `odds` of a network that has seen the strokes."""
-        depths = self.window.back(odds / np.float32(SLOPE), SHAPE)
-        return replace(plain, depths=np.where(strokes.any(axis=(1, 2), keepdims=True), depths, plain.depths))
+        """`plain`, moved on the painted slices towards the `odds` of a network that has seen the strokes.
+
+        They count fully where three kinds of stroke describe a slice. A lone correction can mislead the network.
+        """
+        kinds = sum((strokes == value).any(axis=(1, 2), keepdims=True) for value in range(1, OUTSIDE + 1))
+        change = self.window.back(odds / np.float32(SLOPE), SHAPE) - plain.depths
+        return replace(plain, depths=plain.depths + np.minimum(kinds / 3, 1, dtype=np.float32) * change)

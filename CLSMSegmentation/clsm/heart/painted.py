@@ -112,7 +112,7 @@ def _tissue(values: np.ndarray, border: int) -> np.ndarray:
         return np.clip((values - 0.5) / BLOOD, 0, 1)
     if border == WALL:
         return np.clip((0.5 - np.abs(values)) / BLOOD, -1, 0)
-    return np.clip(values / BLOOD - 1, -1, 1)
+    return np.clip((values - FAINT) / BLOOD, -1, 1)
 
 
 def _past_pool(view: View, k: int, inside: np.ndarray) -> np.ndarray:
