@@ -34,7 +34,7 @@ def with_bent_starts(name: str) -> list[tuple[Case, np.ndarray]]:
         labels = sitk.GetArrayFromImage(truth).astype(np.uint8)
         case = Case(folder.name, sitk.GetArrayFromImage(image), 0 * labels, labels, image.GetSpacing()[::-1], ())
         places, voxel = np.indices(case.truth.shape, np.float32), np.divide(case.spacing, min(case.spacing))
-        knots = random.normal(0, 3, (3, *(np.ceil(case.truth.shape * voxel / 12).astype(int) + 1)))
+        knots = random.normal(0, 3, (3, *(np.ceil(voxel / 12 * case.truth.shape).astype(int) + 1)))
         between = places * (voxel / 12).reshape(3, 1, 1, 1)
         moves = [ndimage.map_coordinates(field / h, between, order=1) for field, h in zip(knots, voxel, strict=True)]
         pairs.append((case, ndimage.map_coordinates(case.truth, places + moves, order=0, mode="nearest")))
@@ -68,7 +68,14 @@ def scores(pairs: list[tuple[Case, np.ndarray]]) -> list[float]:
         curves.append([mean_dice(labels, case.truth) for labels in results])
         hands.append(mean_dice(by_hand(start, case.truth), case.truth))
     (first, *_, last), steps = np.transpose(curves), np.diff(curves)
-    return [first.mean(), last.mean(), np.mean(hands), last.min(), 100 * np.mean(steps < -HARM), max(-steps.min(), 0)]
+    return [
+        first.mean(),
+        last.mean(),
+        float(np.mean(hands)),
+        last.min(),
+        100 * np.mean(steps < -HARM),
+        max(-steps.min(), 0),
+    ]
 
 
 def refine_table() -> str:

@@ -64,7 +64,7 @@ def settle(
         tolerance: The residual at which a step counts as solved. None takes it from `rest`.
         on_step: Gets the number of steps done, at short intervals. It may raise to end the run.
     """
-    shape = np.shape(force if initial is None else initial)
+    shape = next(array.shape for array in (initial, force) if array is not None)
     usual = usual_step(shape, spacing, epsilon, forced=force is not None)
     if initial is None:
         assert force is not None

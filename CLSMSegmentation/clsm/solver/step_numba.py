@@ -18,7 +18,7 @@ from .system import CHUNK, System
 # Only `collect` allocates memory. Without numba's runtime, handing a System on costs no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _compiled = kernel(**_OPTIONS)
-_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_INLINED: Any = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 for _name in ("beside", "project", "assemble_face", "imbalance", "relax", "residual", "review"):
     register_jitable(**_INLINED)(getattr(equations, _name))

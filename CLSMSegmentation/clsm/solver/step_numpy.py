@@ -84,7 +84,7 @@ def review(s: System, runs: np.ndarray, stirred: np.ndarray, sleep: Any, rest: A
 
 def collect(s: System, marks: np.ndarray, first: int, end: int) -> np.ndarray:
     """The runs of those chunks from `first` to `end` that are marked in either colour, or lie beside such a chunk."""
-    marked, awake = marks.reshape(2, -1).any(axis=0), np.zeros(end - first + 2, bool)
+    marked, awake = np.logical_or(*marks.reshape(2, -1)), np.zeros(end - first + 2, bool)
     for stride in s.strides:
         for shift in (stride // (2 * CHUNK), stride // (2 * CHUNK) + 1):
             awake[1:-1] |= marked[first - shift : end - shift] | marked[first + shift : end + shift]
