@@ -59,9 +59,9 @@ def begin(s: System, runs: np.ndarray) -> None:
 
 @_compiled
 def assemble_faces(s: System, runs: np.ndarray, turns: Any, epsilon: Any) -> None:
-    for run in range(len(runs)):
-        for face in range(2 * len(turns)):
-            colour, axis, axes = face % 2, face // 2, turns[face // 2]
+    for face in range(2 * len(turns)):  # With the runs outermost, setting up each short loop would take most time.
+        colour, axis, axes = face % 2, face // 2, turns[face // 2]
+        for run in range(len(runs)):
             for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
                 equations.assemble_face(s, at, colour, axis, axes, epsilon)
 
