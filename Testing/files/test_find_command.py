@@ -88,3 +88,13 @@ def test_a_push_gives_nested_results(command, refused, heart):
         masks.append(load("lv.nrrd")[0] > 0)
     assert (masks[0] <= masks[1]).all() and masks[0].sum() < masks[1].sum()
     assert "push" in refused("segment", *heart.files, "--push", 2, "-o", "lv.nrrd")
+
+
+def test_a_loop_that_is_marked_outside_is_a_lasso(command, refused):
+    radius = np.hypot(*np.mgrid[-40:40, -40:40])[None]
+    image = save("disc.nrrd", 100 * (radius < 18) + np.random.default_rng(0).normal(0, 5, radius.shape), MATRIX)
+    loop = np.uint8(abs(radius - 25) < 1)
+    command("segment", image, save("loop.nrrd", loop, MATRIX), "--outside", 1, "-o", "a.nrrd")
+    assert dice(load("a.nrrd")[0] == 1, radius < 18) > 0.95
+    loop[:, :50] = 0
+    assert "close them" in refused("segment", image, save("arc.nrrd", loop, MATRIX), "--outside", 1, "-o", "a.nrrd")

@@ -223,13 +223,13 @@ def test_a_result_without_a_thickness_or_a_scale_is_measured_without_them(comman
     assert "volume_ml" not in found and found[key] == pytest.approx(size * (heart.truth[1] == 3).sum())
 
 
-def test_a_clip_says_that_its_volumes_are_areas_and_an_inset_that_its_scale_is_local(command, beat):
+def test_a_clip_gets_areas_and_an_inset_says_that_its_scale_is_local(command, beat):
     clip = ultrasound("echo.dcm", beat.truth[:, 1], regions=[(0, 9, 6)], FrameTime=20)
     flags = save("a.nii", beat.truth[:, 1:2], np.eye(4)), "--image", clip, "--by-index", "-o", "a.json"
-    warnings = command("measure", *flags).err
-    assert "no thickness" in warnings and "small region only: 6 mm" in warnings
-    warnings = command("measure", *flags, "--spacing", 2, 2, 8).err
-    assert "no thickness" not in warnings and "small region" not in warnings
+    printed = command("measure", *flags)
+    assert "ED area" in printed.out and "mL" not in printed.out and "small region only: 6 mm" in printed.err
+    printed = command("measure", *flags, "--spacing", 2, 2, 8)
+    assert "EDV" in printed.out and "small region" not in printed.err
 
 
 def test_a_cine_that_is_labelled_at_two_phases_has_their_ejection_fraction(command, beat):

@@ -213,7 +213,7 @@ def test_a_qform_that_disagrees_needs_a_choice_only_where_it_matters(command, re
         ("i.nii twins.seg.nrrd --inside twin", "'id1' or 'twin' with the ID 'id2'"),
         ("i.nii twins.seg.nrrd --inside unused", "empty"),
         ("i.nii s.nii --inside 3 --outside 3", "two roles"),
-        ("i.nii s.nii --outside 1 --outside 2 --outside 3 --outside 4", "Paint inside"),
+        ("i.nii s.nii --heart --outside 1 --outside 2 --outside 3 --outside 4", "Paint inside"),
         ("i.nii s.nii --heart --inside 3", "Use --lv"),
         ("i.nii s.nii --myocardium 1", "'Label 2'"),
         ("i.nii s.nii --initial 3", "one object"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import clsm
-from clsm.measures import Scan, as_text, case_row, measure, peak_rates_ml_s
+from clsm.measures import Scan, as_text, case_row, frame_rows, measure, peak_rates_ml_s, sheet
 
 BEATS = {
     "cosine": [(0, 0.5, -1), (0.5, 1, 1)],
@@ -122,3 +122,19 @@ def test_labels_do_not_differ_from_themselves(beat):
 def test_bad_input_is_refused(labels, facts, message):
     with pytest.raises(clsm.InputError, match=message):
         measure(labels, Scan((8, 1, 1), **facts))
+
+
+@pytest.mark.parametrize("size", ["area_mm2", "area_pixels"])
+def test_a_cine_without_a_thickness_has_areas_and_nothing_in_ml(size):
+    labels = cavities([140, 0, 56])
+    record = measure(labels, Scan((1, 1, 1), heart_rate=60, height_m=1.8, weight_kg=80, size_key=size))
+    (left,) = record["structures"]
+    assert (left[f"end_diastolic_{size}"], left["ejection_fraction_percent"]) == (1400, 60)
+    assert [row[f"Left ventricle {size}"] for row in frame_rows(record)] == [1400, 560]
+    assert "_ml" not in json.dumps(left) and "L/min" not in as_text(record) and sheet(record, labels, (1, 1, 1))
+
+
+def test_a_guessed_end_is_a_note_and_other_flags_of_the_run_stay_flags(beat):
+    flags = [clsm.Flag("guessed-end", "A guess."), clsm.Flag("motion", "Look.", 4, 1)]
+    record = measure(beat.truth[0], Scan(beat.spacing), flags=flags)
+    assert [flag["code"] for flag in record["flags"]] == ["motion"] and "A guess." in record["notes"]

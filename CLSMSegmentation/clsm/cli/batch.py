@@ -31,7 +31,7 @@ from .settings import Settings
 
 TABLE = "measures.csv"
 
-_GRAVITY = {"swapped": 5, "size": 5, "empty": 5, "ejection": 4, "stroke-volumes": 1, "guessed-end": 1}
+_GRAVITY = {"swapped": 5, "size": 5, "empty": 5, "ejection": 4, "stroke-volumes": 1}
 """How much a flag with this code counts in a case's rank. The others count 2."""
 
 

@@ -24,10 +24,6 @@ from .settings import Settings
 
 SHEET, RECORD = "sheet.png", "measures.json"
 
-_SLAB = (
-    "The cine's slice has no thickness, so its volumes are not real ones: 1 mL stands for 1,000 mm² or pixels, and the "
-    "ejection fraction is the change in area. If you know the thickness, add --spacing."
-)
 _ADVICE = {
     "size": " The flags for these are --spacing and --heart-size.",
     "swapped": " If so, say which is which with --lv, --myocardium and --rv, as in --lv 1, or add --no-heart.",
@@ -65,7 +61,8 @@ class Report:
         """Print the warnings, the measures unless there is another `text`, and what was written."""
         for warning in self.record["warnings"]:
             terminal.warn(warning)
-        terminal.say(tables.as_text(self.record) if text is None else text)
+        notes = [note for note in self.record["notes"] if note not in self.record["warnings"]]
+        terminal.say(tables.as_text(self.record | {"notes": notes}) if text is None else text)
         dicom = [path for path in paths if path.name.lower().endswith(DICOM_ENDINGS)]
         names = [f"{dicom[0]} to {dicom[-1].name}"] if len(dicom) > 1 else list(map(str, dicom))
         if paths:
@@ -109,9 +106,8 @@ def record_of(
     options: dict[str, Any] = {"reference": reference, "every_frame": is_objects, **stated_in(labels.remark)}
     record = measure(labels.voxels, _scan(labels, settings, axis), names, parts, flags=flags, **options)
 
-    messages = {flag.message for flag in flags}
+    messages = {flag["message"] for flag in record["flags"]}
     notes = [text for text in (solution.warnings if solution else labels.notes) if text not in messages]
-    notes += [_SLAB] * ("frames" in record and not labels.grid.has_thickness)
     for flag in record["flags"]:
         flag["message"] += _ADVICE.get(flag["code"], "")
     notes += [

@@ -34,7 +34,7 @@ _SWING = 0.25
 """The share of its mass that the wall may seem to lose within a beat."""
 _JUMP = 0.12
 """As a share of a ventricle's largest volume, how far one frame may lie off its curve."""
-_UNEQUAL = (1 / 3, 0.19)
+_UNEQUAL = (0.25, 0.19)
 """The stroke volumes disagree if they differ by these shares of the larger one, and of the right ventricle's volume."""
 
 _NAMES = {label: part.name.lower() for label, part in HEART.items()}
@@ -240,10 +240,10 @@ def _jumps(heart: _Heart) -> Iterator[Flag]:
         curve = heart.curves[label]
         offsets = np.nan_to_num(surprises(curve)) * (len(curve) >= SMOOTH_FRAMES)
         frame = int(np.abs(offsets).argmax())
-        if abs(offsets[frame]) > _JUMP * np.nanmax(curve):
+        if (share := abs(offsets[frame]) / np.nanmax(curve)) > _JUMP:
             k = np.argmax([surprises(each)[frame] * offsets[frame] for each in heart.volumes[label].T])
             wording = (
-                f"The {{part}}'s curve jumps by {abs(offsets[frame]):.3g} mL. Compare {{place}} with the frames beside "
+                f"The {{part}}'s curve jumps by {share:.0%} of its peak. Compare {{place}} with the frames beside "
                 "it. Paint the cavity where it is missing, or Outside where it has leaked."
             )
             yield heart.flag("jump", wording, frame, k, label)

@@ -12,7 +12,7 @@ from ..model.boxes import bounding_box, grown, margins_for
 from ..structures import OUTSIDE_STROKES, contrast_colour
 from . import tables
 from .page import DOTS, LINE, WIDTH, Page
-from .record import Record
+from .record import CURVES, Record
 
 _COLUMNS, _MOST_SLICES, _MOST_STRUCTURES = 7, 21, 12
 _ALERT = "#c81e1e"
@@ -52,7 +52,7 @@ def sheet(
     _numbers(page, record)
     for remark in tables.remarks(record):
         page.paragraph(remark)
-    if len(record.get("warnings", ())) > count:  # Their words may name files.
+    if len({*record.get("warnings", ())} - {*record["notes"]}) > count:  # Their words may name files.
         page.paragraph("There are further warnings, such as about the inputs. See the measures' JSON.", colour=_ALERT)
     return page.png()
 
@@ -184,12 +184,13 @@ def _ticks(low: float, high: float, least: float = 0) -> np.ndarray:
 def _curves(page: Page, record: Record, width: float, height: float) -> None:
     entries, left, bottom = record["structures"][:_MOST_STRUCTURES], 0.35, page.y + height + 0.15
     times = np.array(record.get("times_ms", range(record["frames"])))
-    top = 1.12 * max((size or 0 for entry in entries for size in entry["volumes_ml"]), default=0) or 1
+    curve, (kind, unit, _) = CURVES[record["size"]], tables.MEASURES[record["size"]]
+    top = 1.12 * max((size or 0 for entry in entries for size in entry[curve]), default=0) or 1
 
     def place(time: float, volume: float) -> tuple[float, float]:
         return left + 0.1 + (width - 0.1) * (time - times[0]) / np.ptp(times), bottom - height * volume / top
 
-    page.text(0, page.y, "Volume (mL)", bold=True)
+    page.text(0, page.y, f"{kind.capitalize()} ({unit})", bold=True)
     page.text(left + width / 2, bottom + LINE, "Time (ms)" if "times_ms" in record else "Frame", "ma")
     for volume in _ticks(0, top):
         y = place(0, volume)[1]
@@ -199,12 +200,12 @@ def _curves(page: Page, record: Record, width: float, height: float) -> None:
         page.line([place(time, 0), (place(time, 0)[0], bottom + 0.03)], "black")
         page.text(place(time, 0)[0], bottom + 0.03, f"{time:g}", "ma", 7)
     free = bottom  # The curves have their names beside them, so that they can be told apart without colour.
-    for entry in sorted(entries, key=lambda each: next(filter(None, each["volumes_ml"][::-1]), 0)):
+    for entry in sorted(entries, key=lambda each: next(filter(None, each[curve][::-1]), 0)):
         colour = _ink(entry["label"])
-        points = {t: place(times[t], size) for t, size in enumerate(entry["volumes_ml"]) if size is not None}
+        points = {t: place(times[t], size) for t, size in enumerate(entry[curve]) if size is not None}
         for t, point in points.items():
             page.sector(*point, 0.02, colour)
-            page.line([point, points.get(t + 1, point)], colour, 0.014 if "stroke_volume_ml" in entry else 0.005)
+            page.line([point, points.get(t + 1, point)], colour, 0.014 if "end_systolic_frame" in entry else 0.005)
         free = min(free - 0.1, points[max(points)][1])
         page.text(left + width + 0.12, free, _BRIEF.get(entry["name"], str(entry["label"])), "lm", 7, colour)
         for mark, key in (("ED", "end_diastolic_frame"), ("ES", "end_systolic_frame")):

@@ -30,6 +30,12 @@ Record = dict[str, Any]
 _WIDE = 1 / 3
 """A cavity that has this share of its largest area on the stack's last slice may go on past it."""
 
+_ROUTINE = "guessed-end"
+"""This flag comes with a way of painting, whether the result is right or not. A record lists it among the notes."""
+
+CURVES = {"volume_ml": "volumes_ml", "area_mm2": "areas_mm2", "area_pixels": "areas_pixels"}
+"""For each kind of size, the key of its curve."""
+
 _INDEXED = {
     "volume_ml": "volume_index_ml_m2",
     "end_diastolic_volume_ml": "end_diastolic_volume_index_ml_m2",
@@ -79,7 +85,8 @@ class Scan:
 
     def size(self, volume_ml: float) -> float:
         """In the unit of `size_key`."""
-        return {"volume_ml": volume_ml, "area_mm2": 1000 * volume_ml}.get(self.size_key, round(1000 * volume_ml))
+        size = volume_ml if self.size_key == "volume_ml" else 1000 * volume_ml
+        return round(size) if self.size_key == "area_pixels" and math.isfinite(size) else size
 
 
 def measure(
@@ -143,7 +150,7 @@ def _record(
         curves = volumes.where_labelled(curves, stack=bool(heart.any(axis=(0, 2, 3)).sum() > 1))
 
     record: Record = {"format": FORMAT, "version": VERSION, "clsm": clsm.__version__, "axis": "kji"[axis], "notes": []}
-    record |= {"frames": len(cine)} if len(cine) > 1 else {}
+    record |= {"frames": len(cine), "size": scan.size_key} if len(cine) > 1 else {}
     _add_patient(record, scan, bool(parts))
     cavity = curves.get(parts.get(LEFT_VENTRICLE, 0))
     left = None if cavity is None else volumes.Cycle.of(cavity)
@@ -165,7 +172,8 @@ def _record(
         if flag.code not in {each.code for each in flags}
     ]
     keys = ("code", "message", "frame", "slice", "label")
-    record["flags"] = [{key: getattr(flag, key) for key in keys} for flag in (*flags, *own)]
+    record["flags"] = [{key: getattr(flag, key) for key in keys} for flag in (*flags, *own) if flag.code != _ROUTINE]
+    record["notes"] += [flag.message for flag in flags if flag.code == _ROUTINE]
     return record
 
 
@@ -179,7 +187,9 @@ def _add_patient(record: Record, scan: Scan, is_heart: bool) -> None:
     if frames > 1:
         record |= {"heart_rate_bpm": float(rate)} if rate else {}
         record |= {"times_ms": times.tolist()} if times.size else {}
-    if is_heart and frames > 1 and not rate:
+    if frames > 1 and scan.size_key != "volume_ml":
+        record["notes"].append("The slice has no thickness, so the ejection fraction is the change in its area.")
+    elif is_heart and frames > 1 and not rate:
         record["notes"].append("Cardiac output and peak rates are left out, as the time is unknown. Give a heart rate.")
     if scan.height_m and scan.weight_kg:
         record["body_surface_area_m2"] = volumes.body_surface_area_m2(scan.height_m, scan.weight_kg)
@@ -191,31 +201,31 @@ def _structure(
     record: Record, scan: Scan, curve: np.ndarray | None, left: volumes.Cycle | None, is_wall: bool, in_heart: bool
 ) -> Record:
     curve = np.zeros(record.get("frames", 1)) if curve is None else curve
-    known, entry = np.flatnonzero(np.isfinite(curve)), {}
+    known, is_volume, entry = np.flatnonzero(np.isfinite(curve)), scan.size_key == "volume_ml", {}
     if len(known) == 1:
         entry[scan.size_key] = scan.size(float(curve[known[0]]))
     elif curve.any() and not is_wall:
         cycle = volumes.Cycle.of(curve)
         entry |= {
-            "end_diastolic_volume_ml": cycle.end_diastolic_ml,
+            f"end_diastolic_{scan.size_key}": scan.size(cycle.end_diastolic_ml),
             "end_diastolic_frame": cycle.end_diastolic_frame,
-            "end_systolic_volume_ml": cycle.end_systolic_ml,
+            f"end_systolic_{scan.size_key}": scan.size(cycle.end_systolic_ml),
             "end_systolic_frame": cycle.end_systolic_frame,
-            "stroke_volume_ml": cycle.stroke_volume_ml,
+            **({"stroke_volume_ml": cycle.stroke_volume_ml} if is_volume else {}),
             "ejection_fraction_percent": 100 * cycle.ejection_fraction,
         }
-        if in_heart and "heart_rate_bpm" in record:
+        if in_heart and is_volume and "heart_rate_bpm" in record:
             entry["cardiac_output_l_min"] = cycle.stroke_volume_ml * record["heart_rate_bpm"] / 1000
             if len(known) == len(curve) >= volumes.SMOOTH_FRAMES:
                 rates = volumes.peak_rates_ml_s(curve, record["times_ms"])
                 entry["peak_ejection_rate_ml_s"], entry["peak_filling_rate_ml_s"] = rates
             elif (note := "Peak rates are left out where too few frames are labelled.") not in record["notes"]:
                 record["notes"].append(note)
-    if is_wall and scan.size_key == "volume_ml":
+    if is_wall and is_volume:
         entry["mass_g"] = volumes.mass_of(curve, left)
     if in_heart and (area := record.get("body_surface_area_m2")):
         entry |= {index: entry[key] / area for key, index in _INDEXED.items() if key in entry}
-    return entry | ({"volumes_ml": curve.tolist()} if len(curve) > 1 else {})
+    return entry | ({CURVES[scan.size_key]: [*map(scan.size, curve.tolist())]} if len(curve) > 1 else {})
 
 
 def _add_wall(
@@ -255,7 +265,7 @@ def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan
         if not pairs:
             lacking.append(repr(entry["name"]))
             continue
-        shared_keys = (key for key in entry if isinstance(true.get(key), float) or key == "area_pixels")
+        shared_keys = (key for key in entry if isinstance(true.get(key), float) or key.endswith("area_pixels"))
         entry |= {f"{key}_difference": entry[key] - true[key] for key in shared_keys}
         entry["dice"] = float(np.mean([dice(*pair) for pair in pairs]))
         distances = np.mean([surface_distances(*pair, np.broadcast_to(scan.spacing, 3)) for pair in pairs], axis=0)

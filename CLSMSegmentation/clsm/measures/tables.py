@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from .record import Record, decimals
+from .record import CURVES, Record, decimals
 
 MEASURES = {
     "volume_ml": ("volume", "mL", 2),
     "area_mm2": ("area", "mm²", 1),
     "area_pixels": ("area", "pixels", 0),
     "end_diastolic_volume_ml": ("EDV", "mL", 1),
+    "end_diastolic_area_mm2": ("ED area", "mm²", 1),
+    "end_diastolic_area_pixels": ("ED area", "pixels", 0),
     "end_diastolic_frame": ("ED frame", "", 0),
     "end_systolic_volume_ml": ("ESV", "mL", 1),
+    "end_systolic_area_mm2": ("ES area", "mm²", 1),
+    "end_systolic_area_pixels": ("ES area", "pixels", 0),
     "end_systolic_frame": ("ES frame", "", 0),
     "stroke_volume_ml": ("SV", "mL", 1),
     "ejection_fraction_percent": ("EF", "%", 1),
@@ -38,7 +42,7 @@ _REMARKS = ("convention", "credit")
 
 def number(key: str, value: float, sign: str = "") -> str:
     _, unit, least = MEASURES[key]
-    return f"{value:{sign}.{least if not unit or key == 'area_pixels' else min(decimals(value, least, 3), 6)}f}"
+    return f"{value:{sign}.{least if unit in ('', 'pixels') else min(decimals(value, least, 3), 6)}f}"
 
 
 def quantity(key: str, value: float) -> str:
@@ -106,9 +110,9 @@ def structure_rows(record: Record) -> list[Record]:
 
 def frame_rows(record: Record) -> list[Record]:
     """A cine's volumes on each frame that is labelled."""
-    rows = []
+    rows, size = [], record["size"]
     for frame in range(record["frames"]):
-        cells = {f"{entry['name']} volume_ml": entry["volumes_ml"][frame] for entry in record["structures"]}
+        cells = {f"{entry['name']} {size}": entry[CURVES[size]][frame] for entry in record["structures"]}
         if any(cell is not None for cell in cells.values()):
             time = {"time_ms": record["times_ms"][frame]} if "times_ms" in record else {}
             rows.append({"frame": frame} | cells | time | _remarks(record))

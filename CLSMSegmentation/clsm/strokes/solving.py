@@ -36,7 +36,7 @@ class Options:
         if plan.masks and not cine:
             raise InputError("Labels to start from serve only a cine. To correct one image's labels, use refine.")
         is_lasso = not (refines or plan.heart or plan.initial or set(plan.labels.values()) - {plan.outside})
-        if is_lasso and (is_cut or cine):
+        if is_lasso and not plan.masks and (is_cut or cine):
             raise InputError("A lasso serves only the level set, on one volume. Paint inside the object too.")
         if plan.initial and (is_cut or cine):
             raise InputError("An initial contour serves only the level set, for one object on one frame. Leave it out.")
