@@ -263,7 +263,7 @@ def _stroke_volumes(heart: _Heart) -> Iterator[Flag]:
         wording = (
             f"The stroke volumes differ: {left:.3g} mL on the left and {right:.3g} mL on the right. Unless a valve "
             "leaks or there is a shunt, check the basal slices, starting with {place}. "
-            + ("Paint the right ventricle if it is there." if right > left else "Paint Outside across an atrium.")
+            "Paint a ventricle where it is missing, or Outside across an atrium."
         )
         yield heart.flag("stroke-volumes", wording, frame, heart.downwards[depth], RIGHT_VENTRICLE)
 

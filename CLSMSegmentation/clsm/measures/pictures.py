@@ -225,7 +225,7 @@ def _bullseye(page: Page, values: Sequence[float], x: float, *, is_share: bool) 
         colour = tuple(round(255 + (channel - 255) * min(max(value / full, 0), 1)) for channel in tint)
         page.sector(x, y, radius, colour, (angle - span / 2, angle + span / 2))
         middle = complex(x, y) + (radius - ring / 2) * np.exp(1j * math.radians(angle))
-        page.text(middle.real, middle.imag, f"{value:.0f}" if is_share or value >= 10 else f"{value:.2g}", "mm", 7)
+        page.text(middle.real, middle.imag, f"{round(value)}" if is_share or value >= 10 else f"{value:.2g}", "mm", 7)
     page.sector(x, y, 0.6 * ring, "white")
     for word, side, anchor in (("anterior", -1j, "md"), ("sep", -1, "rm"), ("inferior", 1j, "ma"), ("lat", 1, "lm")):
         end = complex(x, y) + side * 3.7 * ring
