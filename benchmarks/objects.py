@@ -5,35 +5,39 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from unittest import mock
 
 import numpy as np
-from scipy import ndimage
 
 import clsm
 from clsm.solver import Settled
+from clsm.structures import MYOCARDIUM
 
 from . import peers
 from .data import Case, brain, collection
 from .metrics import dice
+from .object_painters import PAINTERS
 from .page import asked_for, publish, table
 
 Method = Callable[[Case], np.ndarray]
 SETS = ("atrium", "brainstem", "glioma", "hippocampus", "mandible", "ventricles")
 DRAWN = ("BTCV", "CAMUS", "HipXRay", "WBC")
 
-CHOICES = {"coarse.SMOOTHNESS": (0.1, 0.18, 0.3), "appearance.WEIGHT": (0.1, 0.2, 0.35), "prior.CAUTION": (0.3, 0.7)}
-"""The constants that matter most, and the values that are tried with one set left out."""
+TUNED = (
+    *(f"objects/{name}" for name in SETS),
+    *(f"organs/{name}" for name in ("abdomen_mr", "model_labelled_ct", "sarcoma_pet", "thorax_ct")),
+)
+HELD_OUT = "organs/sarcoma_mr", "organs/spinal_cord", "hearts/scar", "hearts/children"
+"""No constant of the general model was chosen on these. A heart's cavities count as plain objects."""
+
+PUSHES = -0.6, -0.3, 0.3, 0.6
 
 TERMS: dict[str, dict[str, float]] = {
-    "Appearance": {"appearance.WEIGHT": 0},
-    "Edges in the geodesic position": {"position.APPEARANCE_COST": 0},
-    "Slowness in other tissue": {"position.UNLIKE_SLOWNESS": 0},
-    "Plain position": {"position.PLAIN": 0},
-    "Prior": {"prior.LEAN": 0, "prior.CAUTION": 0},
-    "Local contrast": {"local_contrast.FAINT": 1e3},
+    "Appearance": {"coarse.WEIGHT": 0},
+    "Edges in the geodesic position": {"terms.position.EDGE_COST": 0},
+    "Prior": {"terms.prior.LEAN": 0, "terms.prior.CAUTION": 0, "terms.prior.PLAIN": 0},
+    "Local contrast": {"terms.local_contrast.FAINT": 1e3},
 }
 
 
@@ -45,9 +49,13 @@ def figures() -> dict[tuple[str, str], list[Case]]:
     }
 
 
-def call_of(case: Case, cache: clsm.Cache | None = None) -> Callable[[], clsm.Segmentation]:
+def call_of(
+    case: Case, cache: clsm.Cache | None = None, parameters: clsm.Parameters | None = None
+) -> Callable[[], clsm.Segmentation]:
     masks = case.strokes == 1, case.strokes == 2
-    return lambda: clsm.segment(case.image, *masks, spacing=case.spacing, cache=cache, on_warning=lambda _: None)
+    return lambda: clsm.segment(
+        case.image, *masks, spacing=case.spacing, cache=cache, parameters=parameters, on_warning=lambda _: None
+    )
 
 
 def outcome(case: Case, cache: clsm.Cache | None = None) -> clsm.Segmentation:
@@ -107,51 +115,70 @@ def objects_table() -> str:
     return table(header, [[name, *(f"{value:.3f}" for value in values)] for name, values in rows.items()])
 
 
-def held_out_table() -> str:
-    trials = np.array(
-        [means_with(dict(zip(CHOICES, each, strict=True))) for each in itertools.product(*CHOICES.values())]
-    )
-    held_out = [trials[np.delete(trials, n, axis=1).mean(axis=1).argmax(), n] for n in range(len(SETS))]
-    return table([*map(str.capitalize, SETS), "Mean"], [[f"{value:.3f}" for value in (*held_out, np.mean(held_out))]])
-
-
 def terms_table() -> str:
     whole = means_with({}).mean()
     return table(list(TERMS), [[f"{whole - means_with(constants).mean():.3f}" for constants in TERMS.values()]])
 
 
-def one_slice(case: Case) -> np.ndarray:
-    fullest = np.count_nonzero(case.strokes == 1, axis=(1, 2)).argmax()
-    return case.strokes * (np.arange(len(case.strokes)) == fullest)[:, None, None]
+@functools.cache
+def _objects(name: str) -> list[Case]:
+    """Up to six objects, spread over a set's first three cases."""
+    cases = [
+        dataclasses.replace(case, truth=(case.truth == label).view(np.uint8), outside=(2,))
+        for case in collection(name, "truth")[:3]
+        for label in np.unique(case.truth)[1:]
+        if not (name.startswith("hearts") and label == MYOCARDIUM)
+    ]
+    return [cases[n] for n in np.unique(np.linspace(0, len(cases) - 1, 6).round().astype(int))]
 
 
-def dabs(case: Case) -> np.ndarray:
-    """What is left of the strokes within two voxels of four inside and six outside points."""
-    random, centres = np.random.default_rng(0), np.zeros(case.strokes.shape, bool)
-    for value, count in ((1, 4), (2, 6)):
-        centres.flat[random.choice(np.flatnonzero(case.strokes == value), count)] = True
-    return case.strokes * ndimage.maximum_filter(centres, 5)
+@functools.cache
+def painted(name: str, way: str) -> list[tuple[Case, float, bool]]:
+    """A set's objects with the strokes of one painter, and each one's Dice and whether it was flagged."""
+    cases = [
+        dataclasses.replace(case, strokes=PAINTERS[way](case.truth > 0, case.spacing, np.random.default_rng(n)))
+        for n, case in enumerate(_objects(name))
+    ]
+    return [(case, *_judged(case)) for case in cases]
 
 
-def sparse_table() -> str:
-    painters: dict[str, Callable[[Case], np.ndarray]] = {
-        "Four dabs inside and six outside": dabs,
-        "One slice": one_slice,
-        "Inside strokes alone": lambda case: case.strokes * (case.strokes == 1),
-    }
+def _judged(case: Case) -> tuple[float, bool]:
+    try:
+        result = outcome(case)
+    except clsm.InputError:  # A lasso that the image's border cuts open.
+        return 0.0, True
+    return dice(result.mask, case.truth > 0), any(flag.code == "guess" for flag in result.flags)
+
+
+def _best_push(case: Case, score: float) -> float:
+    masks = (call_of(case, parameters=clsm.Parameters(push=push))().mask for push in PUSHES if score)
+    return max([score, *(dice(mask, case.truth > 0) for mask in masks)])
+
+
+def ways_table() -> str:
     rows = []
-    for name, painter in painters.items():
-        means, poor = [], []
-        for cases in (figures()[each, "planes"] for each in SETS):
-            results = [(outcome(dataclasses.replace(case, strokes=painter(case))), case) for case in cases]
-            found = [(dice(result.mask, case.truth > 0), bool(result.warnings)) for result, case in results]
-            means.append(np.mean([score for score, _ in found]))
-            poor += [warned for score, warned in found if score < 0.5]
-        rows.append([name, f"{np.mean(means):.3f}", len(poor), sum(poor)])
-    return table(["Strokes", "Mean", "Cases below 0.5, of 27", "Of these, with a warning"], rows)
+    for way in PAINTERS:
+        tuned, held = ([painted(name, way) for name in names] for names in (TUNED, HELD_OUT))
+        means = [np.mean([np.mean([score for _, score, _ in each]) for each in sets]) for sets in (tuned, held)]
+        worst = min(score for each in held for _, score, _ in each)
+        pushed = np.mean([np.mean([_best_push(case, score) for case, score, _ in each]) for each in held])
+        cells = [f"{value:.2f}" for value in (*means, worst, pushed)]
+        if {1, 2} <= set(np.unique(held[0][0][0].strokes)):
+            grown = [best_of(peers.grow_from_seeds, "locality", (0, 2), [case for case, *_ in each]) for each in held]
+            cells.append(f"{np.mean(grown):.2f}")
+        rows.append([way, *cells, "–"][:6])
+    return table(["Strokes", "Tuned sets", "Held-out sets", "Worst", "Best push", "Grow from seeds"], rows)
 
 
-TABLES = {"objects": objects_table, "held-out": held_out_table, "terms": terms_table, "sparse": sparse_table}
+def flags_table() -> str:
+    rows = []
+    for title, names in (("Tuned", TUNED), ("Held-out", HELD_OUT)):
+        score, flagged = np.transpose([each[1:] for name in names for way in PAINTERS for each in painted(name, way)])
+        rows.append([title, *(f"{flagged[kind].mean():.0%} of {kind.sum()}" for kind in (score < 0.5, score > 0.75))])
+    return table(["Sets", "Flagged under Dice 0.5", "Flagged over Dice 0.75"], rows)
+
+
+TABLES = {"ways": ways_table, "flags": flags_table, "objects": objects_table, "terms": terms_table}
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .boxes import grown, margins_for
+from .boxes import grown, margins_for, projections
 from .cells import Cells, cells_for
 from .distances import geodesic
 from .edges import clear_edges
@@ -134,7 +134,8 @@ def _evidence(
         return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (
             2 * expected - 1
         )
-    return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure)
+    is_flat = _dimensions(problem) == 2 and (problem.across is None or all(projections(sources)[problem.across]))
+    return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure, is_flat)
 
 
 def _dimensions(problem: Problem) -> int:

@@ -22,7 +22,7 @@ from .flow import barrier_height, force_of, settle_with_force
 from .problem import Problem
 from .terms.local_contrast import LocalContrast
 
-CARRIED = 0.7
+CARRIED = 0.9
 """The weight of the coarse level's evidence, beside 1 for the local contrast."""
 
 SMOOTHING = 0.3

@@ -28,11 +28,8 @@ from .terms.position import geodesic_position
 CELLS_IN_RADIUS = 16
 """How many cells make up a loop's radius."""
 
-TIGHT = 0.17
+TIGHT = 0.22
 """Loops are tight if the term of the parallel edges has at least this mean within them."""
-
-SURE = 0.25
-"""A cell becomes a seed if its evidence is above this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,5 +159,7 @@ def _read(loop: Loop) -> np.ndarray:
     evidence += geodesic_position(looks, painted, ~enclosed, [3 * h for h in steps])
     # If the parallel edges lie within two cells of the loop, it was drawn along the border.
     evidence += max(loop.parallel.flat[np.abs(depth - 2 * min(steps)).argmin()], 0)
-    found = joined_to(enclosed & (evidence > SURE), painted)
+    found = joined_to(enclosed & (evidence > 0), painted)
+    # The border comes to lie between the seeds and the loop, so they stay as far within it as the loop lies beyond.
+    found &= (geodesic(~found, steps) > depth / 2) | painted
     return np.insert(loop.cells.centres(found), loop.axis, loop.index, 1)

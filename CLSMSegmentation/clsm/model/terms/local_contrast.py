@@ -20,7 +20,7 @@ THRESHOLD = 0.42
 FAINT = 0.1
 """A gap of this many units of contrast counts half."""
 
-TEXTURE = 5.0
+TEXTURE = 10.0
 """A gap whose square is this many times the variance counts half."""
 
 

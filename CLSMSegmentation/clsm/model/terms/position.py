@@ -25,7 +25,7 @@ SLOWNESS = 2.5
 HASTE = 0.9
 """The share of a path's length that is free in tissue that only the object has. It takes a vessel to its ends."""
 
-FREE = 0.3
+FREE = 0.5
 """Steps up to this share of the noise cost nothing."""
 
 
@@ -37,7 +37,7 @@ def geodesic_position(
     noise = FREE * step_within(height, inside, across)
     # The outside's front is slowed only if its strokes trim the object, that is, if they all lie on its tissue.
     fronts = (
-        (inside, SLOWNESS * np.maximum(-looks.table, 0) - HASTE * (1 - looks.doubt) ** 2),
+        (inside, SLOWNESS * np.maximum(-looks.table, 0) - HASTE * (1 - looks.doubt) ** 4),
         (outside, SLOWNESS * looks.trimming**3 * looks.own),
     )
     return position(*(geodesic(seeds, spacing, height, noise, looks.of_cells(1 + delay)) for seeds, delay in fronts))

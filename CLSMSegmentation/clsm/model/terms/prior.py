@@ -2,8 +2,8 @@
 
     prior = doubt · (PLAIN · plain position − CAUTION · (min(d_in, 2) + min(d_out / 3, 1))) + LEAN · (1 + enclosure)
 
-Doubtful tissue counts less the farther it lies from the inside seeds. People paint outside strokes close to the border,
-so the term leans outwards within a loop, and inwards far from all outside strokes.
+Doubtful tissue counts less the farther it lies from the inside seeds; that counts half if there is no slice to fill. People paint outside
+strokes close to the border, so the term leans outwards within a loop, and inwards far from all outside strokes.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from .appearance import Appearance
 from .position import position
 
 PLAIN = 0.55
-CAUTION = 0.4
-LEAN = 0.07
+CAUTION = 0.5
+LEAN = 0.08
 
 
 def prior(
@@ -28,9 +28,10 @@ def prior(
     outside: np.ndarray,
     spacing: Sequence[float],
     enclosure: float,
+    is_flat: bool,
 ) -> np.ndarray:
     """`outside` marks the outside strokes, and `sinks` all that counts as outside."""
     near, far = geodesic(sources, spacing), geodesic(sinks, spacing)
-    remote = np.minimum(near, 2) + np.minimum(geodesic(outside, spacing) / 3, 1)
+    remote = (0.5 if is_flat else 1) * np.minimum(near, 2) + np.minimum(geodesic(outside, spacing) / 3, 1)
     doubtful = PLAIN * position(near, far) - CAUTION * remote
     return looks.of_cells(looks.doubt) * doubtful + np.float32(LEAN * (1 + enclosure))
