@@ -160,6 +160,6 @@ def _read(loop: Loop) -> np.ndarray:
     # If the parallel edges lie within two cells of the loop, it was drawn along the border.
     evidence += max(loop.parallel.flat[np.abs(depth - 2 * min(steps)).argmin()], 0)
     found = joined_to(enclosed & (evidence > 0), painted)
-    # The border comes to lie between the seeds and the loop, so they stay as far within it as the loop lies beyond.
-    found &= (geodesic(~found, steps) > depth / 2) | painted
+    # The border comes to lie between the seeds and the loop, so they keep nearly the loop's distance from it.
+    found &= (geodesic(~found, steps) > 0.4 * depth) | painted
     return np.insert(loop.cells.centres(found), loop.axis, loop.index, 1)

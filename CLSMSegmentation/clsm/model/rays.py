@@ -25,7 +25,7 @@ STEP = 1.125
 LEAST_SPREAD = 0.06
 """This share of the contrast along the rays is added to the spread, as a small dab understates it."""
 
-GAIN, LOSS = 0.05, 0.19
+GAIN, LOSS = 0.06, 0.19
 """What a step earns, and what it loses in plainly other tissue."""
 
 BEND = 0.08
@@ -73,8 +73,8 @@ def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tupl
         centre = left[np.linalg.norm((left - left.mean(axis=0)) * spacing, axis=1).argmin()]
         stars.append(_star(image, spacing, extends, centre, own, others))
         left = left[~stars[-1].holds(left, spacing, 3)]
-    within = np.concatenate([star.places(0.8 * part / 3, spacing) for star in stars for part in (1, 2, 3)])
-    beyond = np.concatenate([star.places(1.2, spacing) for star in stars])
+    within = np.concatenate([star.places(0.3 * part, spacing) for star in stars for part in (1, 2, 3)])
+    beyond = np.concatenate([star.places(1.3, spacing) for star in stars])
     free = ~np.any([star.holds(beyond, spacing) for star in stars], axis=0) | (len(stars) == 1)
     return np.clip(within, 0, np.subtract(image.shape, 1)), beyond[free], quantile(stars[0].ends, 0.5)
 

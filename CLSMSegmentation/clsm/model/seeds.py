@@ -36,7 +36,7 @@ class Seeds:
         sources, sinks: The strokes, and the places that are inferred to lie inside and outside. These bind nothing.
         extent: The box around the sources and the expected region.
         size: R in mm. Every other length of the general model is a multiple of it.
-        enclosure: How well the outside strokes surround the object: 0 for none or one dab, and 1 from about half a loop on.
+        enclosure: How well the outside strokes surround the object: 0 for a dab, and 1 from half a loop on.
         expected: A mask of where the object is expected.
     """
 

@@ -2,8 +2,9 @@
 
     prior = doubt · (PLAIN · plain position − CAUTION · (min(d_in, 2) + min(d_out / 3, 1))) + LEAN · (1 + enclosure)
 
-Doubtful tissue counts less the farther it lies from the inside seeds; that counts half if there is no slice to fill. People paint outside
-strokes close to the border, so the term leans outwards within a loop, and inwards far from all outside strokes.
+Doubtful tissue counts less the farther it lies from the inside seeds, but only half as much if there is no slice to
+fill in. People paint outside strokes close to the border, so the term leans outwards within a loop, and inwards far
+from all outside strokes.
 """
 
 from __future__ import annotations
@@ -17,8 +18,8 @@ from .appearance import Appearance
 from .position import position
 
 PLAIN = 0.55
-CAUTION = 0.5
-LEAN = 0.08
+CAUTION = 0.4
+LEAN = 0.065
 
 
 def prior(
