@@ -1,12 +1,15 @@
-"""Tracking from end-diastolic strokes: accuracy and time. Updates docs/cine.md."""
+"""Tracking a heart with the network and without it: accuracy, time and memory. Updates docs/cine.md."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import clsm
 from clsm.measures import Cycle
@@ -14,10 +17,10 @@ from clsm.phantom import cine_phantom
 from clsm.structures import contrast_colour
 
 from . import data
+from .corrector import mean_dice
 from .metrics import dice
 from .page import publish, table
-from .painters import three_slices
-from .timing import in_turn
+from .timing import in_turn, peak_bytes
 
 
 def ejected(labels: np.ndarray, ventricle: int = clsm.LEFT_VENTRICLE) -> float:
@@ -32,42 +35,62 @@ def phantom(ejection_fraction: float, seed: int) -> data.Cine:
     return data.Cine(f"Phantom, seed {seed}", beat.frames, beat.strokes, truth, beat.spacing, 0, systole)
 
 
-def cine_row(cine: data.Cine) -> list[str]:
-    track = functools.partial(clsm.track_heart, cine.frames, {cine.end_diastole: cine.strokes}, spacing=cine.spacing)
+def track(frames: ArrayLike, spacing: ArrayLike, **options: Any) -> np.ndarray:
+    return clsm.track_heart(frames, spacing=spacing, on_warning=lambda _: None, **options).labels
 
-    labels = track().labels
-    start, truth = (cine.truth[t] == clsm.LEFT_VENTRICLE for t in (cine.end_diastole, cine.end_systole))
-    return [
-        cine.name,
-        f"{dice(labels[cine.end_systole] == clsm.LEFT_VENTRICLE, truth):.3f}",
-        f"{dice(start, truth):.3f}",
-        f"{ejected(labels):.1f}",
-        f"{ejected(np.array(list(cine.truth.values()))):.1f}",
-        f"{in_turn([track])[0]:.1f}",
+
+def cine_row(cine: data.Cine) -> list[str]:
+    calls = [
+        functools.partial(track, cine.frames, cine.spacing, key_frames=keys)
+        for keys in (None, {cine.end_diastole: cine.strokes})
     ]
+    results, truth = [call() for call in calls], cine.truth[cine.end_systole] == clsm.LEFT_VENTRICLE
+    walls = [(labels == clsm.MYOCARDIUM).sum(axis=(1, 2, 3)) for labels in results]
+    pairs = (
+        [f"{dice(labels[cine.end_systole] == clsm.LEFT_VENTRICLE, truth):.2f}" for labels in results],
+        [f"{ejected(labels):.0f}" for labels in results],
+        [f"{ejected(np.array(list(cine.truth.values()))):.0f}"],
+        [f"{100 * np.ptp(wall) / wall.mean():.0f}" for wall in walls],
+        [f"{seconds:.1f}" for seconds in in_turn(calls, rounds=2)],
+    )
+    return [cine.name, *map("; ".join, pairs)]
 
 
 def two_frames_table() -> str:
-    """Each ACDC patient as a cine of just end-diastole and end-systole, which is harder than a full one."""
-    cases, rows = data.acdc(), []
-    for name, painter in (("Every slice", lambda strokes, _: strokes), ("Three slices", three_slices)):
+    """Each patient as a cine of just end-diastole and end-systole, which is harder than a full one."""
+    ways: dict[str, Callable[[data.Case], dict[str, Any]]] = {
+        "Found, no strokes": lambda case: {},
+        "Found, one painted frame": lambda case: {"key_frames": {0: case.strokes}, "find": True},
+        "Found, one mask": lambda case: {"start": {0: case.truth}, "find": True},
+        "One painted frame alone": lambda case: {"key_frames": {0: case.strokes}},
+        "One mask alone": lambda case: {"start": {0: case.truth}},
+    }
+    cases, rows = data.acdc(name="acdc_test"), []
+    for name, options in ways.items():
         overlaps, errors = [], []
         for first, last in zip(cases[::2], cases[1::2], strict=True):
-            keys, truth = {0: painter(first.strokes, first.truth)}, np.array([first.truth, last.truth])
-            labels = clsm.track_heart(
-                [first.image, last.image], keys, spacing=first.spacing, on_warning=lambda _: None
-            ).labels
-            overlaps.append([dice(labels[1] == label, last.truth == label) for label in (1, 2, 3)])
-            errors.append([ejected(labels, label) - ejected(truth, label) for label in (3, 1)])
-        ejection = (f"{np.abs(each).mean():.1f} ({each.mean():+.1f})" for each in np.transpose(errors))
-        rows.append([name, *(f"{value:.3f}" for value in np.mean(overlaps, axis=0)), *ejection])
-    return table(["Painted", "End-systolic RV Dice", "Wall", "LV", "Absolute LV EF error (bias)", "RV"], rows)
+            labels = track([first.image, last.image], first.spacing, **options(first))
+            overlaps.append(mean_dice(labels[1], last.truth))
+            errors.append(
+                [ejected(labels, label) - ejected(np.array([first.truth, last.truth]), label) for label in (3, 1)]
+            )
+        cells = (f"{np.abs(e).mean():.1f} ({e.mean():+.1f}, {np.abs(e).max():.0f})" for e in np.transpose(errors))
+        rows.append([name, f"{np.mean(overlaps):.3f} ({min(overlaps):.2f})", *cells])
+    return table(["Given", "End-systolic Dice (worst)", "LV EF error (bias, worst)", "RV"], rows)
+
+
+def memory_table() -> str:
+    cine, cells = data.cine()[0], []
+    for frames in (cine.frames, cine.frames.repeat(3, axis=0)):
+        call = functools.partial(track, frames, cine.spacing)
+        cells.append([len(frames), f"{peak_bytes(call) / 1e6:.0f}", f"{frames.size / 1e6:.0f}"])
+    return table(["Frames", "Peak memory, MB", "Of that, the labels"], cells)
 
 
 def draw(path: Path) -> None:
-    """The tracked borders on a basal and an apical slice of the phantom."""
+    """The found borders on a basal and an apical slice of the phantom."""
     beat = cine_phantom()
-    labels = clsm.track_heart(beat.frames, {0: beat.strokes}, spacing=beat.spacing).labels
+    labels = clsm.track_heart(beat.frames, spacing=beat.spacing).labels
     figure = Figure(figsize=(10, 3.15), layout="constrained")
     for row, k in zip(figure.subplots(2, 7), (2, 9), strict=True):
         for axes, t in zip(row, (0, 3, 5, 8, 12, 15, 18), strict=True):
@@ -77,16 +100,17 @@ def draw(path: Path) -> None:
                 axes.contour(labels[crop] == label, [0.5], colors=[contrast_colour(label)], linewidths=0.9)
             axes.set_axis_off()
             if k == 2:
-                axes.set_title(f"frame {t}{', painted' * (t == 0)}", fontsize=10)
+                axes.set_title(f"frame {t}", fontsize=10)
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
     draw(Path(__file__).resolve().parents[1] / "docs" / "images" / "cine.png")
-    cines = [*data.cine(), *(phantom(share, seed) for seed, share in enumerate((0.7, 0.3, 0.55, 0.8)))]
-    header = ["Cine", "End-systolic LV Dice", "Dice of a copy", "EF, %", "Reference EF, %", "Seconds"]
+    cines = [*data.cine(), phantom(0.7, 0), phantom(0.3, 1)]
+    header = ["Cine", "End-systolic LV Dice", "LV EF, %", "Reference", "Mass swing, %", "Seconds"]
     publish("cine.md", "cines", table(header, map(cine_row, cines)))
     publish("cine.md", "two frames", two_frames_table())
+    publish("cine.md", "memory", memory_table())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import clsm
-from benchmarks.painters import PAINTERS, three_dabs
+from benchmarks.painters import PAINTERS, three_dabs, tutorial
 from clsm import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from engine.shapes import dice, honours, photograph, pieces, radius, ring
 
@@ -19,7 +19,7 @@ def scores(labels, truth):
 
 
 def test_the_phantom_is_segmented_well(phantom, heart):
-    assert (scores(heart.labels, phantom.truth) > [0.9, 0.85, 0.95]).all()
+    assert (scores(heart.labels, phantom.truth) > [0.9, 0.86, 0.95]).all()
     assert honours(heart.labels, phantom.strokes)
     assert heart.converged
     for label in heart.objects:
@@ -48,6 +48,36 @@ def test_any_structure_may_be_left_out(phantom, kept):
     assert scores(labels, phantom.truth)[np.array(kept) - 1].min() > 0.78
 
 
+def test_the_right_ventricle_stops_at_its_thin_wall_without_an_outside_stroke(phantom):
+    labels = clsm.segment_heart(phantom.image, tutorial(phantom.strokes, phantom.truth), spacing=phantom.spacing).labels
+    beyond = ~ndimage.binary_dilation(phantom.truth > 0, np.ones((1, 3, 3)), iterations=2)
+    assert np.mean(beyond[labels == RIGHT_VENTRICLE]) < 0.04
+    assert scores(labels, phantom.truth)[0] > 0.9
+
+
+def test_papillary_muscles_painted_as_wall_and_an_outside_dab_leave_the_cavity_whole(phantom):
+    k, strokes = 5, phantom.strokes.copy()
+    cavity = phantom.truth == LEFT_VENTRICLE
+    dark = phantom.image < (np.median(phantom.image[cavity]) + np.median(phantom.image[phantom.truth == 2])) / 2
+    papillary = dark & ndimage.binary_erosion(cavity, np.ones((1, 3, 3)))
+    strokes[papillary] = MYOCARDIUM
+    j = round(ndimage.center_of_mass(cavity[k])[0])
+    i = np.flatnonzero(cavity[k, j])[0]
+    strokes[k, j, i + 2 : i + 4] = OUTSIDE
+    labels = clsm.segment_heart(phantom.image, strokes, spacing=phantom.spacing, on_warning=len).labels
+    assert honours(labels, strokes)
+    assert dice(labels == LEFT_VENTRICLE, cavity & ~papillary) > 0.96
+    assert dice(labels[k] == LEFT_VENTRICLE, (cavity & ~papillary)[k]) > 0.93
+
+
+def test_the_size_prior_scales_the_edge_settings_unless_they_are_given():
+    image, strokes, _ = left_ventricle()
+    mouse = clsm.HeartPriors(size=0.1)
+    small = clsm.segment_heart(image, strokes, spacing=0.14, priors=mouse).labels
+    assert np.count_nonzero(small != clsm.segment_heart(image, strokes, spacing=1.4).labels) <= 2
+    assert mouse.scaled(clsm.Parameters(edge_scale=0.5)).edge_scale == 0.5
+
+
 def left_ventricle(wall=6, papillary=False):
     muscle = radius(R.shape, (45, 59)) < 6
     image = np.select([muscle & papillary & (R < 18), R < 18, 18 + wall > R], [0.15, 1, 0.15], 0.6)
@@ -74,13 +104,13 @@ def test_a_stroke_outranks_the_convex_cavity():
     strokes[45, 29:31] = OUTSIDE
     labels = clsm.segment_heart(image, strokes).labels
     assert honours(labels, strokes)
-    assert dice(labels == LEFT_VENTRICLE, (R < 18) & ~papillary) > 0.89
+    assert dice(labels == LEFT_VENTRICLE, (R < 18) & ~papillary) > 0.93
 
 
 @pytest.mark.parametrize("wall", [2, 6, 14])
 def test_the_wall_encloses_the_cavity(wall):
     labels = clsm.segment_heart(*left_ventricle(wall)[:2], spacing=1.4).labels
-    assert dice(labels == MYOCARDIUM, (R >= 18) & (18 + wall > R)) > (0.8 if wall == 2 else 0.88)
+    assert dice(labels == MYOCARDIUM, (R >= 18) & (18 + wall > R)) > (0.8 if wall == 2 else 0.9)
     assert pieces(labels != MYOCARDIUM) == 2
 
 
@@ -100,7 +130,7 @@ def test_an_isotropic_heart_is_solved_in_3d_from_three_planes():
     result = clsm.segment_heart(image, strokes, spacing=1.5)
     assert result.mode == "3d"
     assert honours(result.labels, strokes)
-    assert min(dice(result.labels == label, truth == label) for label in (2, 3)) > 0.86
+    assert min(dice(result.labels == label, truth == label) for label in (2, 3)) > 0.88
 
 
 @given(
