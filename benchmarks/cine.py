@@ -50,7 +50,7 @@ def cine_row(cine: data.Cine) -> list[str]:
         [f"{dice(labels[cine.end_systole] == clsm.LEFT_VENTRICLE, truth):.2f}" for labels in results],
         [f"{ejected(labels):.0f}" for labels in results],
         [f"{ejected(np.array(list(cine.truth.values()))):.0f}"],
-        [f"{100 * np.ptp(wall) / wall.mean():.0f}" for wall in walls],
+        [f"{100 * np.ptp(wall) / wall.mean():.0f}" for wall in walls if wall.any()],
         [f"{seconds:.1f}" for seconds in in_turn(calls, rounds=2)],
     )
     return [cine.name, *map("; ".join, pairs)]
