@@ -16,7 +16,7 @@ from .rays import PLACES, clip, passed, per_ray, slope
 TISSUE = 0.28
 """The gain for each mm of the right tissue within a border, and the cost of the wrong one."""
 
-CAVITY_EDGE, WALL_EDGE, RIGHT_EDGE = 4.5, 18.0, 11.0
+CAVITY_EDGE, WALL_EDGE, RIGHT_EDGE = 4.5, 18.0, 13.0
 """The gain for a slope of one contrast per mm at the left cavity, around the wall, and at the right cavity."""
 
 BLOOD = 0.23

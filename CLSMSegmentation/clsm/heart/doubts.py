@@ -100,13 +100,16 @@ def of_base(unsure: np.ndarray, labels: np.ndarray, rest: np.ndarray, frame: int
             yield Flag("undecided-base", wording, frame, k, label)
 
 
-def unlike_neighbours(labels: np.ndarray, described: np.ndarray) -> np.ndarray:
-    """How many pixels of each slice differ from the slices beside it. They count twice past the `described` slices."""
+def uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | None) -> np.ndarray:
+    """From 0 to 1 for each slice, and below a half for the `painted` ones.
+
+    It grows with the pixels that differ from the slices on both sides, and with those that the network is `unsure` of.
+    Without a network, the slices past the painted ones count twice.
+    """
     steps = np.count_nonzero(np.diff(labels, axis=0, prepend=0, append=0), axis=(1, 2))
-    between = np.maximum.accumulate(described) & np.maximum.accumulate(described[::-1])[::-1]
-    return (steps[1:] + steps[:-1]) * (2 - between) * labels.any(axis=(1, 2))
-
-
-def uncertainty(doubts: np.ndarray, painted: np.ndarray) -> np.ndarray:
-    """From 0 to 1 in the order of the `doubts`, with the `painted` slices last."""
+    doubts = (steps[1:] + steps[:-1]) * labels.any(axis=(1, 2))
+    if unsure is None:
+        doubts *= 2 - (np.maximum.accumulate(painted) & np.maximum.accumulate(painted[::-1])[::-1])
+    else:
+        doubts += 4 * unsure.sum(axis=0)
     return (doubts / max(doubts.max(), 1) + (doubts > 0) * ~painted) / 2

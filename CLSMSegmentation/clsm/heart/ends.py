@@ -18,7 +18,7 @@ from .view import View
 OPENING = 0.3
 """The left ventricle ends where blood has replaced this share of its wall, or twice that before a crossed-out slice."""
 
-BAND = 0.43
+BAND = 0.45
 """The right ventricle ends where a band this much darker parts its atrium from its outflow tract."""
 
 RUN = 0.65

@@ -16,10 +16,10 @@ from .view import View
 STIFFNESS = 0.6
 """The cost of each mm by which the border changes from one ray to the next."""
 
-RIM = 3.1
-"""Experts draw the border up to this many mm beyond the steepest drop, where trabeculae blur into the wall."""
+RIM = 1.8
+"""Experts draw the border about this many mm beyond the steepest drop: more where trabeculae blur it, else less."""
 
-DEEPEST = 13.0
+DEEPEST = 10.0
 """An expected border may move inwards by this many mm in one round."""
 
 CORE = 7.0
@@ -104,6 +104,6 @@ def _outline(
     met = beyond(septum)
     cost = np.where(met, np.take_along_axis(cost, np.maximum(met.argmax(axis=2) - 1, 0)[..., None], axis=2), cost)
     places = np.minimum(trace(cost, STIFFNESS), np.maximum(septum + 2 * RIM, 0))
-    rim = RIM * (1 - appearance.drop_across(values, places))
+    rim = 2 * RIM * (1 - appearance.drop_across(values, places))
     outline = curves.smoothed(rays.points(np.maximum(places, rays.centre) + rim), 0.8)
     return curves.from_support(curves.support(outline)) if convex else curves.evenly(outline)[0]

@@ -18,7 +18,7 @@ from ..run import Watch, finish, run
 from ..solver.errors import InputError
 from ..structures import OUTSIDE
 from . import doubts
-from .borders import solve_stack
+from .borders import Expected, solve_stack
 from .found import FAMILIAR, NOT_RECOGNISED, Finder
 from .painted import trace_heart, working_box
 from .priors import HeartPriors
@@ -28,44 +28,44 @@ def solve_heart(
     problem: Problem, mode: Mode, axis: int, priors: HeartPriors, find: Finder | None, watch: Watch
 ) -> Labelling:
     """`problem` has the caller's order of axes, and the slices lie across `axis`."""
-    image, strokes, cache = as_stack(problem.image, axis), as_stack(problem.strokes, axis), problem.cache
+    image, strokes = as_stack(problem.image, axis), as_stack(problem.strokes, axis)
     stack = replace(problem, image=image, strokes=strokes, spacing=stack_spacing(problem.spacing, axis))
-    labels = STRUCTURES if find else heart_labels(strokes)
-    flags: list[Flag] = []
+    labels, unsure = STRUCTURES if find else heart_labels(strokes), None
     if problem.parameters.model == "edge":
-        result = run(Objects(labels), problem, mode, axis, watch, cache)
+        result = run(Objects(labels), problem, mode, axis, watch, problem.cache)
     else:
-        if find:
-            odds = cache.remember(find, [image], lambda: find.odds(image)) if cache else find.odds(image)
-            expected = find.expected(image, odds)
-            if strokes.any():
-                watch.check()
-                expected = find.informed(expected, find.odds(image, strokes=strokes), strokes)
-        else:
-            spacing = tuple(h / priors.size for h in stack.spacing)
-            box = working_box(strokes, spacing)
-            traced, described = trace_heart(
-                image[:, box[0], box[1]], strokes[:, box[0], box[1]], spacing, priors, cache
-            )
-            expected = traced.expected(box)
+        expected, painted = _found(stack, find) if find else _traced(stack, priors)
         pieces = solve_stack(stack, expected, labels, priors, watch.progress, axis if mode == "3d" else None)
-        result = finish(
-            {None: pieces[0]} if problem.image.ndim == 2 else pieces, labels, problem, mode, axis, {}, watch
-        )
-        found = as_stack(result.labels, axis)
-        if find:
-            unsure, painted = doubts.undecided(expected), strokes.any(axis=(1, 2))
-            flags = [flag for flag in doubts.of_base(unsure, found, found) if not painted[flag.slice]]
-            order = doubts.uncertainty(unsure.sum(axis=0), painted)
-        else:
-            painted = described.any(axis=0)
-            order = doubts.uncertainty(doubts.unlike_neighbours(found, painted), painted)
-        result = replace(result, uncertainty=order)
+        pieces = {None: pieces[0]} if problem.image.ndim == 2 else pieces
+        result, unsure = finish(pieces, labels, problem, mode, axis, {}, watch), find and doubts.undecided(expected)
+        result = replace(result, uncertainty=doubts.uncertainty(as_stack(result.labels, axis), painted, unsure))
     found = as_stack(result.labels, axis)
-    flags = [*doubts.of_image(image, found), *doubts.of_strokes(found, strokes, stack.spacing, ends=not find), *flags]
+    flags = [*doubts.of_image(image, found), *doubts.of_strokes(found, strokes, stack.spacing, ends=not find)]
+    if unsure is not None:
+        flags += [flag for flag in doubts.of_base(unsure, found, found) if not painted[flag.slice]]
     for flag in doubts.with_those_of_labels(flags, found, stack.spacing, priors):
         watch.warn(replace(flag, axis=axis))
     return replace(result, credit=CREDIT if find else "")
+
+
+def _found(stack: Problem, find: Finder) -> tuple[Expected, np.ndarray]:
+    """The heart that the network expects, and the slices that have strokes."""
+    image, strokes, cache = stack.image, stack.strokes, stack.cache
+    odds = cache.remember(find, [image], lambda: find.odds(image)) if cache else find.odds(image)
+    expected = find.expected(image, odds)
+    if strokes.any():
+        stack.on_step()
+        expected = find.informed(expected, find.odds(image, strokes=strokes), strokes)
+    return expected, strokes.any(axis=(1, 2))
+
+
+def _traced(stack: Problem, priors: HeartPriors) -> tuple[Expected, np.ndarray]:
+    """The heart that is traced around the strokes, and the slices that they describe."""
+    spacing = tuple(h / priors.size for h in stack.spacing)
+    box = working_box(stack.strokes, spacing)
+    crop = (slice(None), *box)
+    traced, described = trace_heart(stack.image[crop], stack.strokes[crop], spacing, priors, stack.cache)
+    return traced.expected(box), described.any(axis=0)
 
 
 def look_for_heart(
