@@ -159,7 +159,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/refinement.py
   clsm/results.py
   clsm/run.py
-  clsm/segmentation.py
   clsm/solver/__init__.py
   clsm/solver/arrays.py
   clsm/solver/backend.py

@@ -1,14 +1,12 @@
 """Segment heart ventricles, or any object, from strokes with a constrained level set."""
 
-from .api import segment_heart, track_heart, track_labels
+from .api import refine, segment, segment_heart, segment_labels, track_heart, track_labels
 from .flags import Flag
 from .graph_cuts import GraphCut, GraphCutLabelling, GraphCutParameters, graph_cut, graph_cut_labels
 from .heart.priors import HeartPriors
 from .model.cache import Cache
 from .parameters import Parameters
-from .refinement import refine
 from .results import Labelling, Refinement, Result, Segmentation, Tracking
-from .segmentation import segment, segment_labels
 from .solver.backend import backend, refresh_backend
 from .solver.errors import Cancelled, InputError, SegmentationWarning
 from .solver.evolution import evolve

@@ -18,9 +18,10 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class Parameters:
-    """Lengths are in mm, and nothing depends on the intensity scale.
+    """The settings of a run.
 
-    The three edge settings act only on hearts and on the edge model.
+    Lengths are in mm, and nothing depends on the intensity scale. The three edge settings act only on hearts and on
+    the edge model.
 
     Attributes:
         model: "region" adds forces from the strokes' intensities and geodesic distances to the paper's flow.

@@ -163,3 +163,26 @@ def _where(mask: np.ndarray) -> str:
     first = [int(n) for n in np.unravel_index(int(np.argmax(mask)), mask.shape)]
     axes = ", ".join("kji"[-mask.ndim :])
     return f"{count} voxel{'s' * (count > 1)}, the first at [{axes}] = {first}"
+
+
+def object_labels(values: np.ndarray, outside: int | Iterable[int]) -> tuple[int, ...]:
+    """The stroke values that make objects."""
+    background = as_values(outside)
+    labels = tuple(value for value in np.unique(values).tolist() if value != 0 and value not in background)
+    if not labels:
+        raise InputError(
+            "There are no inside strokes. Paint at least one, with a value that is not named in `outside`."
+        )
+    return labels
+
+
+def as_start(start: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    array = as_numbers(start, "'start'")
+    if array.ndim == len(shape) + 1:
+        raise InputError(
+            f"'start' has shape {array.shape}, one axis more than the image. Give one label map: take numpy.argmax "
+            "over probabilities, or merge overlapping layers."
+        )
+    if array.dtype.kind == "f" and array.size and 0 <= array.min() <= array.max() <= 1 and (array % 1).any():
+        raise InputError("'start' looks like a probability map. Make it a label map first, as in start > 0.5.")
+    return as_strokes(array, shape, "start")

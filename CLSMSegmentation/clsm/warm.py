@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .api import segment_heart
-from .segmentation import segment
+from .api import segment, segment_heart
 
 
 def warm_up() -> None:

@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import inspect
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -12,7 +13,8 @@ import clsm
 
 PACKAGE = Path(clsm.__file__).parent
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-ABOVE = ["cli", "files", "strokes", "cine", "heart"]
+REFERENCE = (DOCS / "reference.md").read_text(encoding="utf-8")
+ABOVE = ["cli", "files", "strokes", "cine", "heart", "measures", "network", "correction"]
 
 
 def imports(path):
@@ -48,16 +50,41 @@ def test_the_upper_layers_import_downwards(folder):
     assert not parts_used(folder) & set(ABOVE[: ABOVE.index(folder)])
 
 
-@pytest.mark.parametrize("page", ["python.md", "../README.md"])
+@pytest.mark.parametrize("page", ["python.md", "cine.md", "../README.md"])
 def test_the_examples_run(page):
     namespace = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)), namespace)
-    assert namespace["heart"].converged
+    results = [value for value in namespace.values() if isinstance(value, clsm.Result)]
+    assert results
+    assert all(result.converged for result in results)
 
 
-def test_the_manual_lists_every_parameter_with_its_default():
-    rows = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", (DOCS / "python.md").read_text(encoding="utf-8"), re.MULTILINE))
-    for field in fields(clsm.Parameters):
+@pytest.mark.parametrize("settings", [clsm.Parameters, clsm.HeartPriors])
+def test_the_reference_lists_every_setting_with_its_default(settings):
+    rows = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", REFERENCE, re.MULTILINE))
+    for field in fields(settings):
         default = field.default
-        expected = "By" if default is None else f'`"{default}"`' if isinstance(default, str) else f"{default:g}"
-        assert rows[field.name].split()[0] == expected
+        forms = {type(None): "By", str: f'`"{default}"`', bool: f"`{default}`"}
+        assert rows[field.name].split()[0] == (forms.get(type(default)) or f"{default:g}")
+
+
+def test_the_reference_names_all_that_is_public():
+    assert [name for name in clsm.__all__ if not re.search(rf"`{name}[`(]", REFERENCE)] == []
+    for result in (clsm.Segmentation, clsm.Labelling, clsm.Refinement, clsm.Tracking, clsm.Flag):
+        rows = " ".join(re.findall(rf"^\| (?:Every `Result`|`{result.__name__}`) \|.*", REFERENCE, re.MULTILINE))
+        assert [f.name for f in fields(result) if not f.name.startswith("_") and f"`{f.name}" not in rows] == []
+
+
+def test_the_reference_agrees_with_the_docstrings_and_the_signatures():
+    rows = re.findall(r"^\| `(\w+)\((.*?)\)` \| `(\w+)` \| (.*?)\. \|", REFERENCE, re.MULTILINE)
+    shared = re.findall(
+        r"`(\w+)`", " ".join(re.findall(r"^\| (`[a-z_`, ]+) \|", REFERENCE.split("## Results")[0], re.M))
+    )
+    assert {row[0] for row in rows} == {
+        name for name in clsm.__all__ if getattr(getattr(clsm, name), "__module__", "") == "clsm.api"
+    }
+    for name, own, result, summary in rows:
+        signature = inspect.signature(getattr(clsm, name))
+        assert own.split(", ") == [each for each in signature.parameters if each not in shared]
+        assert signature.return_annotation == result
+        assert getattr(clsm, name).__doc__.startswith(summary)

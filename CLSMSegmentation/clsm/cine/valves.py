@@ -13,15 +13,15 @@ import numpy as np
 
 from ..heart import curves
 from ..heart.borders import CAVITY, RIGHT_CAVITY
-from ..heart.ends import BAND, OPENING, dark_band, open_share
+from ..heart.ends import BAND, dark_band, open_share
 from ..heart.strokes import LEFT
 from ..heart.view import View
 
 SINKING = 20.0
 """A valve sinks by no more than this many mm. A ventricle that is seen over less than twice that keeps its slices."""
 
-LAG = 0.6
-"""In an atrium, the cavity's area shrinks by this share less than the rest of the ventricle does."""
+OPENING, LAG = 0.3, 0.6
+"""In an atrium, blood replaces this share of the wall, or the cavity's area shrinks this much less than the rest."""
 
 
 def past_valve(

@@ -15,7 +15,7 @@ from .right import ROBUST
 from .strokes import LEFT, RIGHT, VENTRICLES, flag
 from .view import View
 
-OPENING = 0.3
+OPENING = 0.27
 """The left ventricle ends where blood has replaced this share of its wall, or twice that before a crossed-out slice."""
 
 BAND = 0.45

@@ -16,7 +16,7 @@ _CONVENTIONS = {
 
 @dataclass(frozen=True)
 class HeartPriors:
-    """Strokes outrank all of these.
+    """What is assumed about a heart. Strokes outrank all of it.
 
     Attributes:
         size: The heart's width relative to an adult human's, such as 0.1 for a mouse. It scales every default length.
