@@ -70,3 +70,10 @@ def test_tiny_and_blank_cines_keep_their_strokes(shape, track, noise):
     strokes = np.zeros(shape[1:], np.uint8)
     strokes.flat[0] = 3
     assert track(frames, {1: strokes}).labels[1].flat[0] == 3
+
+
+def test_a_leak_on_the_painted_frame_is_reported_with_its_place():
+    strokes = ball((200, 200), (100, 100), 5) + 2 * ball((200, 200), (100, 130), 3)
+    with pytest.warns(clsm.SegmentationWarning, match="probably leaked in frame"):
+        result = clsm.track_labels(film(np.zeros((2, 200, 200))), {1: strokes}, outside=2)
+    assert [flag.label for flag in result.flags if flag.code == "leak"] == [1]

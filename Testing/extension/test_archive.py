@@ -93,7 +93,9 @@ def test_files_lie_where_that_slicer_looks(tmp_path, arguments, series, bundle):
     description = dict(line.split(" ", 1) for line in lines)
     assert description["category"] == "Segmentation" and description["depends"] == "NA"
     assert {"description", "contributors", "homepage", "iconurl", "scmurl"} <= description.keys()
-    assert "Apache License" in next(folder.rglob("LICENSE.txt")).read_text()
+    assert "Apache License" in next((folder / "share").rglob("LICENSE.txt")).read_text()
+    assert (modules / "clsm/network/weights.npz").stat().st_size > 0
+    assert "CC BY-NC-SA 4.0" in (modules / "clsm/network/LICENSE.txt").read_text(encoding="utf-8")
 
 
 def test_the_unpacked_archive_alone_passes_the_self_test_without_numba(tmp_path):

@@ -93,7 +93,7 @@ def score(model: UNet, held_out: list[Heart]) -> float:
 
 def fit(name: str, steps: int, seed: int, folder: Path) -> None:
     torch.manual_seed(seed)
-    model = network(name).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    model = network(name).to(memory_format=torch.channels_last)
     average = torch.optim.swa_utils.AveragedModel(model, multi_avg_fn=torch.optim.swa_utils.get_ema_multi_avg_fn(0.996))
     kernels = Muon([each for each in model.parameters() if each.ndim > 1], decay=0.02)
     biases = torch.optim.Adam([each for each in model.parameters() if each.ndim == 1])

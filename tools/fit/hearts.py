@@ -39,7 +39,7 @@ def heart(image: np.ndarray, truth: np.ndarray, strokes: np.ndarray, spacing: tu
         for pixel in (1.4, SURVEY_PIXEL)
     )
     layers, survey = (np.stack(each, axis=1) for each in ([sharp, *shares, *marks], [blurred, *shares]))
-    return Heart(torch.from_numpy(layers), torch.from_numpy(survey), steps, pose, truth.any(axis=(1, 2)))
+    return Heart(torch.from_numpy(layers), torch.from_numpy(survey), steps, pose, truth.max(axis=(1, 2)) > 0)
 
 
 def paired(first: Heart, second: Heart) -> list[Heart]:

@@ -35,7 +35,7 @@ class UNet(nn.Module):
         for name, layer in layers.items():
             nn.init.kaiming_normal_(layer.weight)
             layer.weight.data *= 1.0 if name.startswith("down") else 0.3
-            layer.bias.data.zero_()  # type: ignore[union-attr]
+            layer.bias.data.zero_()
         self.layers = nn.ModuleDict(layers)
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
@@ -75,7 +75,7 @@ class Muon(torch.optim.Optimizer):
         super().__init__(kernels, {"lr": 0.0, "decay": decay})
 
     @torch.no_grad()
-    def step(self) -> None:  # type: ignore[override]
+    def step(self) -> None:
         (group,) = self.param_groups
         for kernel in group["params"]:
             momentum = self.state[kernel].setdefault("momentum", torch.zeros_like(kernel))

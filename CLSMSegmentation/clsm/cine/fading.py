@@ -33,10 +33,9 @@ def fade(
 ) -> None:
     """Changes `labels` [t, k, j, i]. `changes` has the corrected frames, before and after. `fixed` frames stay."""
     count = len(labels)
+    slices = [None] if blank.across is None else range(labels.shape[1])
     if blank.across is not None:
-        slices, blank = list(range(labels.shape[1])), replace(blank, spacing=blank.spacing[1:], across=None)
-    else:
-        slices = [None]
+        blank = replace(blank, spacing=blank.spacing[1:], across=None)
     for k in slices:
         stops = {*fixed, *(t for t, strokes in keys.items() if plane_of(strokes, 0, k).any())}
         for t, pair in changes.items():

@@ -65,7 +65,7 @@ class FoundBeat:
     def _mass(self) -> int:
         """That of the start, or else of the first frame, which scanners take at end-diastole."""
         cine = self._cine
-        given = [np.count_nonzero(labels == MYOCARDIUM) for labels in cine.start.values()]
+        given = [int(np.count_nonzero(labels == MYOCARDIUM)) for labels in cine.start.values()]
         return max(given, default=0) or self._finder.expected(cine.frames[0], self._own(0)).mass
 
     def _steadied(self, t: int) -> np.ndarray:

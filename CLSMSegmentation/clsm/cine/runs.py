@@ -50,9 +50,9 @@ def follow_heart(
     else:
         labels, flags = track(cine, functools.partial(carried_heart, cine, priors), (priors, axis))
     flags = [*doubts.of_image(cine.frames[0], labels[0]), *flags]
-    if keys:
+    if not find and not start:
         painted = np.maximum.reduce(list(cine.keys.values()))
-        flags = [*flags, *doubts.of_strokes(labels.max(axis=0), painted, cine.blank.spacing, ends=not (find or start))]
+        flags = [*flags, *doubts.of_ends(labels.max(axis=0), painted)]
     flags = doubts.with_those_of_labels(flags, labels, cine.blank.spacing, priors)
     return replace(_result(cine, labels, flags, frames.ndim, axis, watch), credit=CREDIT if find else "")
 

@@ -58,7 +58,7 @@ class Expected:
     @property
     def mass(self) -> int:
         """The number of voxels in the wall."""
-        return np.count_nonzero(self.labels == MYOCARDIUM)
+        return int(np.count_nonzero(self.labels == MYOCARDIUM))
 
     def with_mass(self, mass: int) -> Expected:
         """The same with the wall's outer border moved evenly towards that `mass`, by no more than SHAPE / 2."""

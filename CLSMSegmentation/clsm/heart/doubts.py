@@ -13,14 +13,10 @@ from scipy import ndimage
 from ..flags import Flag
 from ..measures.checks import heart_flags
 from ..model.boxes import bounding_box
-from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
+from ..structures import HEART, LEFT_VENTRICLE, RIGHT_VENTRICLE
 from .borders import SHAPE, Expected
 from .contrast import FAINT
 from .priors import HeartPriors
-from .strokes import Strokes
-
-SURROUNDED = 0.7
-"""A wall's stroke that runs this share of a turn around a cavity makes it the left ventricle."""
 
 UNDECIDED = 0.05
 """A slice gets a flag if the network cannot decide on this share of a ventricle there, beyond the usual rim."""
@@ -35,35 +31,24 @@ def with_those_of_labels(
     return own + [flag for flag in heart_flags(labels, spacing, size=priors.size) if flag.code not in codes]
 
 
-def of_strokes(labels: np.ndarray, strokes: np.ndarray, spacing: Sequence[float], *, ends: bool) -> Iterator[Flag]:
-    """`ends` says whether the strokes alone had to tell where the heart ends."""
-    found, painted = bounding_box(labels != 0), bounding_box(strokes != 0)
-    if found is None or painted is None:
+def of_ends(labels: np.ndarray, strokes: np.ndarray) -> Iterator[Flag]:
+    """Flags for a heart whose ends the strokes alone had to tell."""
+    if (found := bounding_box(labels != 0)) is None or not strokes.any():
         return
     first, last, marked = found[0].start, found[0].stop - 1, np.flatnonzero(strokes.any(axis=(1, 2)))
-    if ends and (guessed := [k for k in (first, last) if not marked[0] <= k <= marked[-1]]):
+    if guessed := [k for k in (first, last) if not marked[0] <= k <= marked[-1]]:
         wording = (
             "The heart's base or apex is a guess, which can spoil the volumes. "
             "Paint near each end, and scribble Outside across the first slice past it."
         )
         yield Flag("guessed-end", wording, slice=guessed[0])
     for past, way in ((first - 1, -1), (last + 1, 1)):
-        if ends and past not in marked and ((marked - past) * way > 0).any():
+        if past not in marked and ((marked - past) * way > 0).any():
             wording = (
                 f"Slice {past} came out empty, though you crossed out one farther on. "
                 "If the heart is on it, paint it there. If not, cross it out too."
             )
             yield Flag("missing-slice", wording, slice=past)
-    points = Strokes(strokes[painted], spacing[1:], main_only=False)
-    right, left = (points.enclosure(label, [MYOCARDIUM]) for label in (RIGHT_VENTRICLE, LEFT_VENTRICLE))
-    swapped = np.flatnonzero((right > SURROUNDED) & (right > left)) + painted[0].start
-    if 2 * len(swapped) > np.count_nonzero(right > 0):
-        k = int(swapped[len(swapped) // 2])
-        wording = (
-            f"The myocardium surrounds the right ventricle's stroke, as on slice {k}, so the ventricles may be "
-            "swapped. Here 1 is the right ventricle and 3 the left; M&Ms numbers them the other way."
-        )
-        yield Flag("swapped", wording, slice=k)
 
 
 def of_image(image: np.ndarray, labels: np.ndarray) -> Iterator[Flag]:

@@ -73,12 +73,12 @@ def trace_heart(
     """The heart that a stack's own strokes describe, and on which slices [ventricle, k] they describe it."""
     strokes = Strokes(painted, spacing[1:])
     described = strokes.described()
-    contrast = learn_contrast(image, strokes, described.any(axis=0), spacing[1:])
+    contrast = learn_contrast(image, strokes, described.max(axis=0), spacing[1:])
     if (strokes.labels > MYOCARDIUM).all() and relabel_walls(image, strokes, contrast, spacing[1:]):
-        contrast = learn_contrast(image, strokes, described.any(axis=0), spacing[1:])
+        contrast = learn_contrast(image, strokes, described.max(axis=0), spacing[1:])
     view = View(image, strokes, spacing, contrast)
     trace = functools.partial(find_outlines, view, described, priors)
-    used = np.array([*strokes.index, strokes.labels]).compress(described.any(axis=0)[strokes.index[0]], axis=1)
+    used = np.array([*strokes.index, strokes.labels]).compress(described.max(axis=0)[strokes.index[0]], axis=1)
     key = find_outlines, spacing, priors, view.clarity
     outlines = cache.remember(key, [described, used, view.image], trace) if cache else trace()
     return Traced(view, outlines, find_presence(view, described, outlines)), described
@@ -102,7 +102,7 @@ def outline_mask(image: np.ndarray, labels: np.ndarray, spacing: tuple[float, ..
             outlines[:, border] = curves.from_support(hull[nearest])
     core = labels * (ndimage.minimum_filter(labels, (1, 3, 3)) == ndimage.maximum_filter(labels, (1, 3, 3)))
     samples = Strokes(core if set(np.unique(core)) == set(np.unique(labels)) else labels, spacing[1:], main_only=False)
-    contrast = learn_contrast(image, samples, present.any(axis=0), spacing[1:])
+    contrast = learn_contrast(image, samples, present.max(axis=0), spacing[1:])
     return Traced(View(image, Strokes(0 * labels, spacing[1:]), spacing, contrast), outlines, present)
 
 

@@ -37,10 +37,11 @@ def solve_heart(
         expected, painted = _found(stack, find) if find else _traced(stack, priors)
         pieces = solve_stack(stack, expected, labels, priors, watch.progress, axis if mode == "3d" else None)
         pieces = {None: pieces[0]} if problem.image.ndim == 2 else pieces
-        result, unsure = finish(pieces, labels, problem, mode, axis, {}, watch), find and doubts.undecided(expected)
+        result = finish(pieces, labels, problem, mode, axis, {}, watch)
+        unsure = doubts.undecided(expected) if find else None
         result = replace(result, uncertainty=doubts.uncertainty(as_stack(result.labels, axis), painted, unsure))
     found = as_stack(result.labels, axis)
-    flags = [*doubts.of_image(image, found), *doubts.of_strokes(found, strokes, stack.spacing, ends=not find)]
+    flags = [*doubts.of_image(image, found), *(() if find else doubts.of_ends(found, strokes))]
     if unsure is not None:
         flags += [flag for flag in doubts.of_base(unsure, found, found) if not painted[flag.slice]]
     for flag in doubts.with_those_of_labels(flags, found, stack.spacing, priors):
@@ -56,7 +57,7 @@ def _found(stack: Problem, find: Finder) -> tuple[Expected, np.ndarray]:
     if strokes.any():
         stack.on_step()
         expected = find.informed(expected, find.odds(image, strokes=strokes), strokes)
-    return expected, strokes.any(axis=(1, 2))
+    return expected, strokes.max(axis=(1, 2)) > 0
 
 
 def _traced(stack: Problem, priors: HeartPriors) -> tuple[Expected, np.ndarray]:
@@ -65,7 +66,7 @@ def _traced(stack: Problem, priors: HeartPriors) -> tuple[Expected, np.ndarray]:
     box = working_box(stack.strokes, spacing)
     crop = (slice(None), *box)
     traced, described = trace_heart(stack.image[crop], stack.strokes[crop], spacing, priors, stack.cache)
-    return traced.expected(box), described.any(axis=0)
+    return traced.expected(box), described.max(axis=0)
 
 
 def look_for_heart(

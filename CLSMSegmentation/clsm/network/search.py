@@ -68,10 +68,12 @@ def scores(
     image = standardised(window.of_image(stack, greys_of(stack)))
     inputs = np.zeros((*image.shape, 8), np.float32)
     inputs[..., 0] = image
-    for label in (*STRUCTURES, OUTSIDE) if strokes is not None else ():
-        inputs[..., label] = 2 * window.of_strokes(strokes == label)
-    for label in STRUCTURES if guide is not None else ():
-        inputs[..., OUTSIDE + label] = window.of_mask(guide == label)
+    if strokes is not None:
+        for label in (*STRUCTURES, OUTSIDE):
+            inputs[..., label] = 2 * window.of_strokes(strokes == label)
+    if guide is not None:
+        for label in STRUCTURES:
+            inputs[..., OUTSIDE + label] = window.of_mask(guide == label)
     rows, stride = slice(None, None, -1 if mirrored else 1), _stride(len(stack), gap)
     result = np.empty((*image.shape, 4), np.float32)
     for first in range(stride):
