@@ -38,11 +38,10 @@ def geodesic(
     distance = padded(~seeds * FAR, np.inf)
     fields = padded(0 if height is None else height, 0), padded(1 if slowness is None else slowness, np.inf)
     sizes = np.array((1.0, *spacing)[-3:], float)
-    before = np.inf
-    for _ in range(1 if height is None else _MOST_ROUNDS):
-        kernels(__package__, "distances").sweep(distance, *fields, sizes, np.float32(noise))
-        total = float(distance[inner].sum())
-        if total >= (1 - _GAIN) * before:
+    before, sweep = np.inf, kernels(__package__, "distances").sweep
+    for _ in range(_MOST_ROUNDS):
+        sweep(distance, *fields, sizes, np.float32(noise))
+        if height is None or (total := float(distance[inner].sum())) >= (1 - _GAIN) * before:
             break
         before = total
     return distance[inner].reshape(seeds.shape)

@@ -23,13 +23,13 @@ from .filters import blur, denoised, joined_to, quantile
 from .problem import Problem
 from .terms.appearance import Appearance, Contrast
 from .terms.parallel_edges import parallel_edges
-from .terms.position import geodesic_position
+from .terms.position import geodesic_position, position
 
 CELLS_IN_RADIUS = 16
 """How many cells make up a loop's radius."""
 
-TIGHT = 0.22
-"""Loops are tight if the term of the parallel edges has at least this mean within them."""
+TIGHT = 0.29
+"""Loops are tight if the mean within them of the parallel edges exceeds that of the plain position by this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Loop:
     Attributes:
         enclosed, painted: The cells within the loop, and those with inside strokes.
         steps: The cells' spacing in units of the loop's radius.
+        depth: The distance from the loop, in the same units.
     """
 
     axis: int
@@ -47,8 +48,13 @@ class Loop:
     steps: list[float]
     enclosed: np.ndarray
     painted: np.ndarray
+    depth: np.ndarray
     intensity: np.ndarray
     parallel: np.ndarray
+
+    def tightness(self) -> float:
+        """How much more of the loop the edges give to the object than the strokes' position does."""
+        return float((self.parallel - position(geodesic(self.painted, self.steps), self.depth))[self.enclosed].mean())
 
 
 def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.ndarray | None:
@@ -57,9 +63,13 @@ def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.
     if flat:
         inside, outside = (np.insert(points, 0, 0, 1) for points in (inside, outside))
     found = _loops(problem, slices, inside, outside, lasso=False)
-    loops = list(itertools.islice(found, 3))  # The longest loops speak for the rest.
-    is_alone = len(loops) == 1 and not flat and min(problem.image.shape) > 1
-    if loops and not is_alone and np.mean([loop.parallel[loop.enclosed].mean() for loop in loops]) < TIGHT:
+    loops, total = [], 0.0
+    for loop in itertools.islice(found, 3):  # The longest loops speak for the rest.
+        loops.append(loop)
+        total += loop.tightness()
+        if total < TIGHT * (len(loops) - 0.9) and len(slices) > 2:  # The next loops will hardly make up for this.
+            return None
+    if total < TIGHT * len(loops) and (len(loops) > 1 or problem.image.squeeze().ndim < 3):
         return None
     loops += found if loops or not problem.lasso else _loops(problem, slices, inside, outside, lasso=True)
     return np.concatenate(list(map(_read, loops)))[:, int(flat) :] if loops else None
@@ -118,8 +128,9 @@ def _loops(
             greys = image[box][region[box]] if lasso else image[tuple(own.T)]
             contrast = Contrast.between(greys, image[tuple(other.T)], image[box][::2, ::2].ravel())
             intensity = denoised(cells.averaged(image, contrast), enclosed, ~enclosed, steps)
+            depth = geodesic(~enclosed, steps)
             yield Loop(
-                axis, index, cells, steps, enclosed, painted, intensity, parallel_edges(intensity, enclosed, steps)
+                axis, index, cells, steps, enclosed, painted, depth, intensity, parallel_edges(intensity, depth, steps)
             )
 
 
@@ -144,13 +155,12 @@ def _enclosed(shape: tuple[int, ...], box: Box, inside: np.ndarray, outside: np.
 
 
 def _read(loop: Loop) -> np.ndarray:
-    enclosed, painted, steps = loop.enclosed, loop.painted, loop.steps
+    enclosed, painted, depth, steps = loop.enclosed, loop.painted, loop.depth, loop.steps
 
     def weighed(own: np.ndarray) -> tuple[Appearance, np.ndarray]:
         looks = Appearance(loop.intensity, own, ~enclosed, ~enclosed)
         return looks, loop.parallel + blur(looks.of_cells(looks.table), 2 / CELLS_IN_RADIUS, steps)
 
-    depth = geodesic(~enclosed, steps)
     if not painted.any():  # The fifth of a lasso that lies deepest and looks least like the loop stands in for strokes.
         merit = weighed(enclosed)[1] + np.minimum(2 * depth, 1)
         painted = enclosed & (merit >= quantile(merit[enclosed], 0.8))

@@ -20,10 +20,9 @@ CHANCE = 0.14
 """The sum of squared support at which the term has half its strength. It has no unit."""
 
 
-def parallel_edges(intensity: np.ndarray, enclosed: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    """From −1 to 1 on the cells of one slice. `enclosed` marks those within the loop."""
-    width = min(spacing)
-    depth = geodesic(~enclosed, spacing)
+def parallel_edges(intensity: np.ndarray, depth: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """From −1 to 1 on the cells of one slice. `depth` is the distance from the loop within it, and else 0."""
+    width, enclosed = min(spacing), depth > 0
     down, right = np.gradient(blur(depth - geodesic(enclosed, spacing), 1.2 * width, spacing), *spacing)
     rows, columns = np.gradient(intensity, *spacing)
     across = np.abs(rows * down + columns * right) - np.abs(rows * right - columns * down)
