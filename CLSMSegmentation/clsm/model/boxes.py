@@ -37,7 +37,7 @@ def projections(array: np.ndarray) -> list[np.ndarray]:
 def painted_voxels(labels: np.ndarray) -> np.ndarray:
     """`numpy.argwhere`, in a tenth of its time if few voxels are painted."""
     plane = labels[0].size
-    flat = [np.flatnonzero(labels[slab] != 0) + slab.start * plane for slab in slabs(labels)]
+    flat = [np.flatnonzero(labels[slab].astype(bool, copy=False)) + slab.start * plane for slab in slabs(labels)]
     return np.stack(np.unravel_index(np.concatenate(flat), labels.shape), axis=1)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,10 @@ import numpy as np
 
 from ..solver.backend import kernels
 from .boxes import Box, slabs
+
+
+def _as_floats(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,13 @@ class Cells:
         return marks[(slice(1, -1),) * marks.ndim].copy()
 
     def centres(self, mask: np.ndarray) -> np.ndarray:
-        """The voxels in the middle of these cells, as `marked` takes them."""
+        """The voxels in the middle of these cells, one in each row. A middle between two voxels gives both."""
         middles = (np.argwhere(mask) + 0.5) * self.voxels / self.shape
-        return middles.astype(np.intp) + [side.start for side in self.box]
+        nudges = itertools.product((-1e-6, 1e-6), repeat=mask.ndim)
+        voxels = np.unique(
+            [np.ravel_multi_index(tuple((middles + each).astype(int).T), self.voxels) for each in nudges]
+        )
+        return np.stack(np.unravel_index(voxels, self.voxels), axis=1) + [side.start for side in self.box]
 
     def cut(self, shape: tuple[int, ...], depth: float = 0.0) -> np.ndarray:
         """The outermost cells, to `depth` mm, on the sides where an image of this shape goes on."""
@@ -50,7 +59,7 @@ class Cells:
             cut.swapaxes(0, axis)[-count:] |= side.stop < shape[axis]
         return cut
 
-    def averaged(self, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = np.float32) -> np.ndarray:
+    def averaged(self, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray] = _as_floats) -> np.ndarray:
         """Each cell's mean of `convert(array)`, which gives float32 and is called on a slab at a time."""
 
         def reduced(values: np.ndarray, axes: Iterable[int]) -> np.ndarray:

@@ -19,7 +19,7 @@ import numpy as np
 from .boxes import Box, bounding_box, box_around, grown, margins_for, placed
 from .cells import Cells, cells_for
 from .distances import geodesic
-from .filters import blur, denoised, joined_to, quantile
+from .filters import blur, denoised, joined_to, quantile, thinned
 from .problem import Problem
 from .terms.appearance import Appearance, Contrast
 from .terms.parallel_edges import parallel_edges
@@ -67,7 +67,7 @@ def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.
     for loop in itertools.islice(found, 3):  # The longest loops speak for the rest.
         loops.append(loop)
         total += loop.tightness()
-        if total < TIGHT * (len(loops) - 0.9) and len(slices) > 2:  # The next loops will hardly make up for this.
+        if total < TIGHT * (len(loops) - 1.2) and len(slices) > 2:  # The next loops will hardly make up for this.
             return None
     if total < TIGHT * len(loops) and (len(loops) > 1 or problem.image.squeeze().ndim < 3):
         return None
@@ -126,7 +126,7 @@ def _loops(
         enclosed = (cells.averaged(region) > 0.6) | painted
         if min(cells.shape) > 2 and enclosed.any() and not enclosed.all():
             greys = image[box][region[box]] if lasso else image[tuple(own.T)]
-            contrast = Contrast.between(greys, image[tuple(other.T)], image[box][::2, ::2].ravel())
+            contrast = Contrast.between(greys, image[tuple(other.T)], thinned(image[box], 5000))
             intensity = denoised(cells.averaged(image, contrast), enclosed, ~enclosed, steps)
             depth = geodesic(~enclosed, steps)
             yield Loop(

@@ -18,8 +18,9 @@ from .problem import Patch, Problem
 from .seeds import Seeds, seeds_of
 from .terms.local_contrast import local_contrast
 
-MARGIN = 1.7
-"""The working region reaches this many R past the sources. That doubles until the outer third of it stays free."""
+MARGINS = 1.7, 1.3
+"""The working region reaches this many R past the sources, without and with a loop around them. That doubles until
+the object stays R / 2 from its rim."""
 
 LARGE = 2**19
 """From this many voxels in the working region, a cache keeps the fine level."""
@@ -60,7 +61,7 @@ def solve_object(problem: Problem, label: int, painted: np.ndarray | None = None
     # The grid and the terms are those of the result without a push, so that the results of all pushes are nested.
     unpushed = replace(problem, parameters=replace(problem.parameters, push=0.0))
     key = Objects, label, problem.image.shape, problem.spacing, problem.parameters, problem.across
-    margin = MARGIN
+    margin = float(np.interp(seeds.enclosure, (0, 1), MARGINS))
     while True:
         cells = working_cells(problem, seeds, margin)
         cache = problem.cache if seeds.expected is None and math.prod(cells.voxels) >= LARGE else None
@@ -69,7 +70,7 @@ def solve_object(problem: Problem, label: int, painted: np.ndarray | None = None
             earlier = None
         coarse = weigh(problem, seeds, cells, earlier.coarse if earlier else None)
         level_set, converged = settle_cells(unpushed, coarse)
-        if not (cells.cut(problem.image.shape, MARGIN / 3 * seeds.size) & (level_set < 0)).any():
+        if not (cells.cut(problem.image.shape, seeds.size / 2) & (level_set < 0)).any():
             break
         margin *= 2
     spacing = problem.coupled(cells.spacing)

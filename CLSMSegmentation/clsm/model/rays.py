@@ -105,7 +105,9 @@ def _star(
     points, rays = np.nonzero(_nearest(away, directions) > away[:, ~directions.any(axis=0)].any(axis=1, keepdims=True))
     stops[np.searchsorted(radii[:-1], np.linalg.norm(away, axis=1))[points], rays] = True
     wrong = 5 * beyond + np.maximum.accumulate(stops)
-    score = edge / (edge + 1) + np.cumsum(GAIN - LOSS * last**2 / (last**2 + 4) - WRONG * wrong, axis=0)
+    edge /= edge + 1
+    crossed = np.pad(edge[:-2] ** 8, ((2, 0), (0, 0)))  # A plain edge that lies behind counts as other tissue.
+    score = edge + np.cumsum(GAIN - LOSS * (last**2 / (last**2 + 4) + crossed) - WRONG * wrong, axis=0)
     # The first steps lie within a few voxels, where noise looks like edges.
     score += (GAIN / 3 * np.minimum(steps, 17) - WRONG * np.maximum(np.log(radii / (USUAL * longest)), 0))[:, None]
     return Star(centre, directions, radii[_agreed(score, neighbours).argmax(axis=0)])

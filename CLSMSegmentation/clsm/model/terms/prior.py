@@ -18,8 +18,8 @@ from .appearance import Appearance
 from .position import position
 
 PLAIN = 0.55
-CAUTION = 0.4
-LEAN = 0.065
+CAUTION = 0.36
+LEAN = 0.07
 
 
 def prior(
