@@ -37,8 +37,10 @@ class Cells:
     def marked(self, places: np.ndarray) -> np.ndarray:
         """The cells that hold any of these places, which are given in voxels of the whole grid, one in each row."""
         marks = np.zeros(np.add(self.shape, 2), bool)  # The outer layer takes the places beyond the box.
-        axes = zip(places.T, self.box, self.voxels, self.shape, strict=True)
-        marks[tuple(((at + 0.5 - s.start) * m / n + 1).clip(0, m + 1).astype(np.intp) for at, s, n, m in axes)] = True
+        middle = np.array([(side.start + side.stop - 1) / 2 for side in self.box])
+        # A place between two cells goes to the outer one, which mirroring does not change.
+        at = (places - middle) * (1 + 1e-9) * self.shape / self.voxels + np.divide(self.shape, 2) + 1
+        marks[tuple(at.clip(0, np.add(self.shape, 1)).astype(np.intp).T)] = True
         return marks[(slice(1, -1),) * marks.ndim].copy()
 
     def centres(self, mask: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ MOST_CELLS = 60_000
 WEIGHT = 0.35
 """The weight of the appearance, beside 1 for the geodesic position. Other organs have the object's grey too."""
 
-VETO = 0.5
+VETO = 0.8
 """The weight against a cell that is plainly not the object's. It is not blurred, so a thin wall holds."""
 
 HOLD = 0.5, 1.2
@@ -133,7 +133,7 @@ def _evidence(
     beyond = outside | (((cut | sinks) & (appearance < 0) | rim & (appearance < UNLIKE)) > sources)
     evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
     evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
-    evidence -= looks.of_cells(VETO * np.maximum(-looks.table, 0) ** 5)
+    evidence -= looks.of_cells(VETO * np.maximum(-looks.table, 0) ** 4)
     if expected is not None:
         return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (
             2 * expected - 1

@@ -11,7 +11,7 @@ from ..solver.backend import kernels
 FAR = np.float32(1e6)
 """The distance where there is no seed."""
 
-_GAIN = 0.008
+_GAIN = 0.004
 _MOST_ROUNDS = 12
 
 
@@ -25,7 +25,7 @@ def geodesic(
     """The cost of the cheapest path from a seed to each voxel. Without `height`, that is the plain distance.
 
     A step pays its length times the `slowness` where it ends, and the change in `height` that exceeds `noise`. The
-    grid is swept forwards and backwards until a round shortens the distances by less than 0.8% on average.
+    grid is swept forwards and backwards until a round shortens the distances by less than 0.4% on average.
     """
     shape = (1, *seeds.shape)[-3:]
     inner = (slice(None), slice(1, -1), slice(1, -1))
