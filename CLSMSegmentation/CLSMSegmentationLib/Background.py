@@ -55,8 +55,10 @@ class Runner:
         self._timer.interval = 1
         self._timer.connect("timeout()", self._poll)
 
-    def start(self, work: Work, onDone: Callable[[futures.Future], None]) -> None:
+    def start(self, work: Work, onDone: Callable[[futures.Future], None], isDraft: bool = False) -> None:
+        """A draft is expected to be quick, however long the last run took."""
         self.cancel()
+        self._wasQuick |= isDraft
         run = _SharedState()
         self._collectGarbageHere()
         self._unfinished.append(self._worker.submit(work, run.report, run.cancelled.is_set))

@@ -139,13 +139,14 @@ class Controller(slicer.util.VTKObservationMixin):
 
     @property
     def showsDraft(self) -> bool:
-        """Whether one frame's outline stands in while the whole beat is solved."""
-        return bool(self.shown and self.job and self.job.tracks and not self.shown[0].tracks)
+        """Whether a quick outline stands in while the job is solved."""
+        return self.shown is not None and self.shown[0].isDraft
 
     @property
     def showsCurrent(self) -> bool:
         """Whether the preview draws what the user asks for now."""
-        return self.showsBefore or bool(self.shown and self.job and self.shown[0].fingerprint == self.job.fingerprint)
+        isLatest = bool(self.shown and self.job and self.shown[0].fingerprint == self.job.fingerprint)
+        return self.showsBefore or (isLatest and not self.showsDraft)
 
     def showBefore(self, isOn: bool) -> None:
         if isOn != self.showsBefore and self.before:
@@ -290,14 +291,15 @@ class Controller(slicer.util.VTKObservationMixin):
             self._handled = fingerprint
             if self.shown and not _isSameWork(job, self.shown[0]):
                 self._draw(None)
-            self._start(job, Activity.PREVIEWING, draft=job.draft)
+            self._start(job, Activity.PREVIEWING, draft=job.draft(self._last))
 
     def _start(self, job: Job, activity: Activity, withSurfaces: bool = False, draft: Job | None = None) -> None:
         """A `draft` is solved and drawn first."""
         known = self.solved[1] if self.solved and self.solved[0].fingerprint == job.fingerprint else None
         if not self._image or self._image[0] != job.imageStamp:
             self._image = job.imageStamp, job.copyImage()
-        solver = draft.solver(self._image[1][job.frame].copy()) if draft else job.solver(self._image[1])
+        image = self._image[1]
+        solver = draft.solver(image[job.frame].copy() if job.tracks else image) if draft else job.solver(image)
         cache, ijkToRas = self._draftCache if draft else self._cache, job.grid.matrix
         labels = [target.label for target in job.targets if withSurfaces]
         report = None
@@ -311,7 +313,7 @@ class Controller(slicer.util.VTKObservationMixin):
 
         self.activity, self._running = activity, job
         self.message = self.outcome = ""
-        self._runner.start(work, lambda future: self._finish(job, future, draft))
+        self._runner.start(work, lambda future: self._finish(job, future, draft), isDraft=draft is not None)
 
     def _finish(self, job: Job, future: Future, draft: Job | None) -> None:
         activity = self.activity

@@ -36,6 +36,8 @@ from .Roles import roleTitles
 from .Start import START_REFERENCE, StartLabels, heartParts
 from .Strokes import listStrokes, placeStrokes
 
+_SAME_FOR_DRAFT = ("imageStamp", "targets", "options", "tracks")
+
 
 @dataclass(frozen=True)
 class Target:
@@ -61,6 +63,7 @@ class Job:
         imageStamp: Changes whenever `copyImage` would give something else.
         start: What the strokes correct. A `guide` instead has a heart on some frames, which leads the others.
         frame: The frame that was on show, while `tracks` says that all frames are wanted.
+        mends: The labels that a draft starts from.
     """
 
     growsInPlace: ClassVar[bool] = False
@@ -80,20 +83,27 @@ class Job:
     indexValues: tuple[str, ...] = ()
     frame: int = 0
     tracks: bool = False
+    isDraft: bool = False
+    mends: np.ndarray | None = None
 
     @functools.cached_property
     def fingerprint(self) -> bytes:
         start = self.start or self.guide
         inputs = self.digest, self.imageStamp, self.targets, self.plan.notes, start.stamp if start else None
-        return hashlib.sha256(self.grid.matrix.tobytes() + repr(inputs).encode()).digest()
+        digest = hashlib.sha256(self.grid.matrix.tobytes() + repr(inputs).encode())
+        for stroke in (*self.plan.labels, *self.plan.initial):
+            digest.update(stroke.voxels.tobytes())
+        return digest.digest()
 
     @functools.cached_property
     def digest(self) -> str:
-        """Of the strokes and the options alone, so it is the same once the scene is saved and loaded."""
-        digest = hashlib.sha256(repr((self.options, self.plan.find, self.tracks or self.frame)).encode())
+        """Of the options and the strokes alone. It survives saving, although Slicer may then reverse the slices."""
+        described: list[object] = [self.options, self.plan.find, self.tracks or self.frame]
         for stroke in (*self.plan.labels, *self.plan.initial):
-            digest.update(repr((stroke.frame, stroke.identifier, stroke.role)).encode() + stroke.voxels.tobytes())
-        return digest.hexdigest()
+            k, j, i = np.unravel_index(stroke.voxels, self.grid.shape)
+            sums = [int(each.sum()) for each in (np.abs(2 * k + 1 - self.grid.shape[0]), j, i)]
+            described.append((stroke.frame, stroke.identifier, stroke.role, len(k), sums))
+        return hashlib.sha256(repr(described).encode()).hexdigest()
 
     @property
     def original(self) -> slicer.vtkMRMLNode | None:
@@ -101,11 +111,20 @@ class Job:
         start = self.start or self.guide
         return start.node if start else None
 
-    @property
-    def draft(self) -> Job | None:
-        """The painted frame alone, where that is on show and tracking from it would keep the user waiting."""
-        if self.tracks and not (self.original or self.plan.find) and self.plan.frames == [self.frame]:
-            return replace(self, tracks=False, options=replace(self.options, mode="auto"))
+    def draft(self, earlier: tuple[Job, Solution] | None) -> Job | None:
+        """A quick job for the frame on show, where the network or the whole beat would keep the user waiting.
+
+        It is the only painted frame from its own strokes, or else the `earlier` outline mended by the strokes.
+        """
+        frame = self.frame if self.tracks else 0
+        if self.start or self.growsInPlace or frame not in self.plan.frames or not (self.tracks or self.plan.find):
+            return None
+        own = {stroke: label for stroke, label in self.plan.labels.items() if stroke.frame == frame}
+        draft = replace(self, tracks=False, isDraft=True, plan=replace(self.plan, labels=own, masks={}))
+        if not (self.guide or self.plan.find) and self.plan.frames == [frame]:
+            return draft
+        if earlier and all(getattr(earlier[0], name) == getattr(self, name) for name in _SAME_FOR_DRAFT):
+            return replace(draft, mends=earlier[1].labels[frame] if self.tracks else earlier[1].labels)
         return None
 
     @property
@@ -120,7 +139,7 @@ class Job:
 
     def solver(self, image: np.ndarray) -> Callable[..., Solution]:
         """Takes `progress`, `cancel` and `cache`. It holds no node, so it may run in a worker thread."""
-        start = self.start.labels if self.start else None
+        start = self.start.labels if self.start else self.mends
         if start is not None and self.tracks:
             key = self.imageStamp, self.start and repr(self.start.stamp), self.options
             return functools.partial(_correctFrames, image, start, self.plan, self.grid.spacing, self.options, key)

@@ -13,6 +13,7 @@ from .Strokes import alignEmptySegments
 
 _EFFECTS = ["Paint", "Draw", "Erase", "Scissors"]
 _UNDO_STEPS = 20
+_UNDO_KEYS, _REDO_KEYS = ("Z", "Ctrl+Z"), ("Y", "Ctrl+Y", "Ctrl+Shift+Z")
 _SINGLETON_TAG = "CLSMSegmentation"
 _BRUSH_PERCENT = "1"  # Of the screen's height, and the least that its slider offers. The heart's wall is thin.
 
@@ -22,6 +23,9 @@ class Painter(slicer.util.VTKObservationMixin):
         super().__init__()
         self._editor, self._panel = editor, panel
         self.history = History(_UNDO_STEPS)
+        self._shortcuts = [qt.QShortcut(qt.QKeySequence(key), panel) for key in (*_UNDO_KEYS, *_REDO_KEYS)]
+        for number, shortcut in enumerate(self._shortcuts):
+            shortcut.connect("activated()", self.undo if number < len(_UNDO_KEYS) else self.redo)
         _editorNode().SetActiveEffectName("")  # The scene may have been saved with the brush on.
         self._attach()  # Before the scene, as the editor stores its choices at once, and before the options below.
         editor.setMRMLScene(slicer.mrmlScene)
@@ -37,15 +41,17 @@ class Painter(slicer.util.VTKObservationMixin):
         # After an import, its hidden selector has lost the strokes, and the editor would follow that.
         self._editor.updateWidgetFromMRML()
         self._editor.installKeyboardShortcuts(self._panel)
-        keys = {"Z": self.history.undo, "Y": self.history.redo}
-        for shortcut in self._panel.children():  # The editor's own keys also serve the history of a cine.
-            key = shortcut.key.toString() if shortcut.className() == "QShortcut" else ""
-            if action := self.history.redo if key.endswith("Shift+Z") else keys.get(key.rpartition("+")[2]):
-                shortcut.connect("activated()", action)
+        for shortcut in self._panel.children():  # The editor's keys for undo know nothing of a cine's history.
+            if shortcut.className() == "QShortcut" and shortcut not in self._shortcuts:
+                shortcut.enabled = shortcut.key.toString().rpartition("+")[2] not in ("Z", "Y")
+        for shortcut in self._shortcuts:
+            shortcut.enabled = True
 
     def exit(self) -> None:
         self._editor.setActiveEffect(None)
         self._editor.uninstallKeyboardShortcuts()
+        for shortcut in self._shortcuts:
+            shortcut.enabled = False
         self._editor.removeViewObservations()
 
     def close(self) -> None:
@@ -84,6 +90,12 @@ class Painter(slicer.util.VTKObservationMixin):
             if turnsViews:
                 self._editor.rotateSliceViewsToSegmentation()
             self._editor.setActiveEffectByName("Paint")
+
+    def undo(self) -> None:
+        (self.history if self.history.node else self._editor).undo()
+
+    def redo(self) -> None:
+        (self.history if self.history.node else self._editor).redo()
 
     def saveStateForUndo(self) -> None:
         self._editor.saveStateForUndo()

@@ -34,7 +34,7 @@ class ReportView:
         table.verticalHeader().minimumSectionSize = table.verticalHeader().defaultSectionSize = line + 2
         table.verticalHeader().hide()
         self._height = (_TABLE_ROWS + 1) * (line + 2) + 6
-        for widget in (table, ui.wallLabel):
+        for widget in (ui.reportTabs, table, ui.wallLabel):
             widget.setFixedHeight(self._height)
         ui.flagList.setFixedHeight(_FLAG_LINES * line + 6)
         for widget in (table, ui.wallLabel, ui.flagList, ui.creditLabel):
@@ -128,4 +128,4 @@ def _bullseye(
             painter.drawPie(square, 16 * (angle - span // 2), 16 * span)
         middle = centre + cmath.rect(radius - ring / 2, -math.radians(angle))
         place = qt.QRectF(middle.real - ring, middle.imag - ring, 2 * ring, 2 * ring)
-        painter.drawText(place, int(qt.Qt.AlignCenter), "" if value is None else f"{value:.0f}")
+        painter.drawText(place, int(qt.Qt.AlignCenter), "" if value is None else str(round(value)))

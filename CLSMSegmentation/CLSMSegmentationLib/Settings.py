@@ -6,6 +6,7 @@ parameters of other versions are left as they are.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Sequence
@@ -47,11 +48,10 @@ class _Fields(Generic[Group]):
 
     def __get__(self, settings: PanelSettings, owner: type) -> Group:
         group = self.kind()
-        for name, default in dataclasses.asdict(group).items():
-            try:
-                group = dataclasses.replace(group, **{name: settings.read(f"{self.name}.{name}", default)})
-            except clsm.InputError:
-                continue
+        for name, default in vars(group).items():
+            if (value := settings.read(f"{self.name}.{name}", default)) != default:
+                with contextlib.suppress(clsm.InputError):
+                    group = dataclasses.replace(group, **{name: value})
         return group
 
     def __set__(self, settings: PanelSettings, group: Group) -> None:
@@ -110,7 +110,7 @@ class PanelSettings:
 
     def read(self, name: str, default: Any) -> Any:
         try:
-            return json.loads(self.node.GetParameter(name))
+            return json.loads(text) if (text := self.node.GetParameter(name)) else default
         except ValueError:
             return default
 

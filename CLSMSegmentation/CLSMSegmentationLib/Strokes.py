@@ -76,10 +76,14 @@ def placeStrokes(
     strokes = [stroke for stroke in strokes if stroke.role is not Role.UNUSED or not stroke.tag]
     footprints = {}
     for labels, source, values in readLayers(node, strokes):
-        painted, transform = voxelsByValue(labels), indexTransform(source, toGrid, grid)
-        for stroke, value in values.items():
-            footprints[stroke] = footprint(painted.get(value, NO_VOXELS), source.shape, grid.shape, transform)
-    return place({stroke: footprints[stroke] for stroke in strokes})
+        if labels.any():  # Most frames of a cine have no strokes.
+            painted, transform = voxelsByValue(labels), indexTransform(source, toGrid, grid)
+            for stroke, value in values.items():
+                footprints[stroke] = footprint(painted.get(value, NO_VOXELS), source.shape, grid.shape, transform)
+    if not footprints:
+        return strokes
+    nowhere = footprint(NO_VOXELS, grid.shape, grid.shape, np.eye(4))
+    return place({stroke: footprints.get(stroke, nowhere) for stroke in strokes})
 
 
 def readLayers(

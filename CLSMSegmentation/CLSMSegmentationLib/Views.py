@@ -15,8 +15,9 @@ from .Cine import Cine
 from .Geometry import VoxelGrid, transformBetween
 
 MAIN, MAIN_WITH_CURVE, _GRID = 16600, 16601, 16610  # Layouts, which saved scenes name by these numbers.
+_GRID_VIEW = "CLSM"
 _ROWS, _MOST_COLUMNS = 3, 6
-_ZOOM = 1.7  # The width of a view, in widths of the result.
+_ZOOM = 1.4  # The width of a view, in widths of the result.
 _PRESETS = {  # By the patient's axis across the slices: where right and up point in Slicer's standard view.
     0: ((0, -1, 0), (0, 0, 1)),
     1: ((-1, 0, 0), (0, 0, 1)),
@@ -35,13 +36,22 @@ def registerLayouts() -> None:
         items = f'<item splitSize="600">{_sliceView("Red", "R", "#F34A33")}</item><item splitSize="400">{side}</item>'
         layouts[number] = f'<layout type="horizontal" split="true">{items}</layout>'
     for columns in range(1, _MOST_COLUMNS + 1):
-        views = [_sliceView(f"CLSM{n}", "", "#A0A0A0") for n in range(_ROWS * columns)]
+        views = [_sliceView(f"{_GRID_VIEW}{n}", "", "#A0A0A0") for n in range(_ROWS * columns)]
         rows = [_box("horizontal", views[n : n + columns]) for n in range(0, len(views), columns)]
         layouts[_GRID + columns] = _box("vertical", rows)
     node = slicer.app.layoutManager().layoutLogic().GetLayoutNode()
     for number, description in layouts.items():
         if not node.IsLayoutDescription(number):
             node.AddLayoutDescription(number, description)
+    slicer.app.layoutManager().connect("layoutChanged(int)", _hideControllers)
+
+
+def _hideControllers() -> None:
+    """A row of them, above slices that lie side by side, would widen the window."""
+    manager = slicer.app.layoutManager()
+    for name in manager.sliceViewNames():
+        if name.startswith(_GRID_VIEW):
+            manager.sliceWidget(name).sliceController().hide()
 
 
 def _box(direction: str, items: Sequence[str]) -> str:
@@ -85,7 +95,7 @@ def jump(node: slicer.vtkMRMLNode, grid: VoxelGrid, box: Sequence[slice], axis: 
     centre[axis] = index
     point = transformBetween(node, None).TransformPoint((grid.matrix @ [*centre[::-1], 1])[:3])
     for view in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        if not (view.GetLayoutName() or "").startswith("CLSM"):
+        if not (view.GetLayoutName() or "").startswith(_GRID_VIEW):
             view.JumpSliceByOffsetting(*point)
 
 
@@ -108,7 +118,7 @@ def showStack(volume: slicer.vtkMRMLNode, axis: int, box: Sequence[slice] | None
         shown = np.unique(np.rint(np.linspace(first, last, most))).tolist()
         columns = math.ceil(len(shown) / _ROWS)
         layout = _GRID + columns
-        slices = {f"CLSM{n}": shown[n] if n < len(shown) else None for n in range(_ROWS * columns)}
+        slices = {f"{_GRID_VIEW}{n}": shown[n] if n < len(shown) else None for n in range(_ROWS * columns)}
     manager.layoutLogic().GetLayoutNode().RemoveAllMaximizedViewNodes()
     manager.setLayout(layout)
     slicer.app.processEvents(qt.QEventLoop.ExcludeUserInputEvents)  # The views take their sizes.
@@ -116,10 +126,11 @@ def showStack(volume: slicer.vtkMRMLNode, axis: int, box: Sequence[slice] | None
         if widget := manager.sliceWidget(name):
             widget.mrmlSliceCompositeNode().SetBackgroundVolumeID(None if index is None else volume.GetID())
             _face(widget.mrmlSliceNode(), volume, axis, -1 if index is None else index, box, zoom)
-    if not allSlices and (widget := manager.sliceWidget("Green")):
-        across = next(other for other in (1, 2, 0) if other != axis)
-        widget.mrmlSliceCompositeNode().SetBackgroundVolumeID(volume.GetID())
-        _face(widget.mrmlSliceNode(), volume, across, _middle(box)[across], box, zoom)
+    others = [] if allSlices else [other for other in (1, 2, 0) if other != axis]
+    for name, across in zip(("Green", "Yellow"), others, strict=False):  # The editor warns of any view that is askew.
+        if widget := manager.sliceWidget(name):
+            widget.mrmlSliceCompositeNode().SetBackgroundVolumeID(volume.GetID())
+            _face(widget.mrmlSliceNode(), volume, across, _middle(box)[across], box, zoom)
 
 
 def _face(

@@ -6,13 +6,16 @@ import unittest
 from pathlib import Path
 
 import numpy as np
+import qt
 import SimpleITK
 import slicer
+import vtk
 
 sys.path.insert(0, str(Path(__file__).parent))
 from desktopUser import EFFECT, LABELS, User, dice, isOnScreen, maskOf, pause, redView, strokePaths
 
-from clsm.phantom import cine_phantom
+from clsm import measures
+from clsm.phantom import cine_phantom, heart_phantom
 from CLSMSegmentationLib import SampleHeart
 
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures" / "166b931"
@@ -66,18 +69,73 @@ class CLSMSegmentationDesktopTest(unittest.TestCase):
         slicer.util.loadScene(str(self.folder / "scene.mrb"))
         self.user.settle()
 
-    def test_theTutorialAndItsSavedScene(self):
+    def test_theTutorial(self):
+        user, ui, cine = self.user, self.ui, cine_phantom()
+        user.openSampleCine()
+        browser = slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")[0]
+        place = user.editor.mapToGlobal(qt.QPoint(0, 0)).x(), redView().width
+        user.click(ui.findButton)
+        self.assertEqual((user.editor.mapToGlobal(qt.QPoint(0, 0)).x(), redView().width), place)
+        true = measures.cardiac_function(cine.truth, cine.spacing)
+        cycles = true.left_ventricle, true.right_ventricle
+        np.testing.assert_allclose(user.measure("End-diastolic volume (mL)"), [c.end_diastolic_ml for c in cycles], 0.1)
+        fractions = [100 * cycle.ejection_fraction for cycle in cycles]
+        np.testing.assert_allclose(user.measure("Ejection fraction (%)"), fractions, atol=6)
+        self.assertOnScreen("statusLabel", "applyButton", "measuresTable", "flagList", "creditLabel", "systoleButton")
+
+        plot = slicer.app.layoutManager().plotWidget(0).plotView()
+        axis, interactor = plot.chart().GetAxis(vtk.vtkAxis.BOTTOM), plot.renderWindow().GetInteractor()
+        x = np.interp(14, (axis.GetMinimum(), axis.GetMaximum()), (axis.GetPoint1()[0], axis.GetPoint2()[0]))
+        interactor.SetEventPosition(round(x), 100)
+        interactor.LeftButtonPressEvent()
+        interactor.LeftButtonReleaseEvent()
+        self.assertEqual(browser.GetSelectedItemNumber(), 14)
+        user.click(ui.systoleButton)
+        systole = browser.GetSelectedItemNumber()
+        self.assertLessEqual(abs(systole - cycles[0].end_systolic_frame), 1)
+
+        top, found = user.editor.mapToGlobal(qt.QPoint(0, 0)).y(), user.measure("End-systolic volume (mL)")[0]
+        user.paint("Left ventricle", 5, strokePaths(cine.truth[systole, 5])["Myocardium"])
+        self.assertEqual(redView().sliceView().cornerAnnotation().GetText(7), f"frame {systole}, slice 5")
+        mended = user.measure("End-systolic volume (mL)")[0]
+        self.assertGreater(mended, found)
+        for expected in (found, mended):
+            user.click(ui.beforeButton)
+            self.assertEqual(user.measure("End-systolic volume (mL)")[0], expected)
+        user.click(ui.diastoleButton)
+        for button, expected in ((ui.undoButton, found), (ui.redoButton, mended)):
+            user.click(button)
+            self.assertEqual(user.measure("End-systolic volume (mL)")[0], expected)
+        for name in ("CLSM11", "Red"):
+            user.click(ui.slicesButton)
+            self.assertTrue(slicer.app.layoutManager().sliceWidget(name).visible)
+
+        user.click(ui.applyButton)
+        self.assertEqual(user.editor.mapToGlobal(qt.QPoint(0, 0)).y(), top)
+        user.panel.review.export(self.folder)
+        self.assertEqual(len(list(self.folder.glob("CLSMHeartCine*"))), 4)
+        self.saveAndLoad()
+        self.assertEqual(user.measure("End-systolic volume (mL)")[0], mended)
+        self.assertIsNone(user.preview)
+        shown = slicer.app.layoutManager().plotWidget(0).mrmlPlotViewNode().GetPlotChartNode()
+        self.assertIs(shown, user.panel.logic.curvesChart(user.settings.output))
+
+    def test_theTutorialWithoutTheNetwork(self):
         user, ui = self.user, self.ui
         user.click(ui.sampleButton)
         user.click(ui.heartButton)
         user.paintSlice(5)
-        self.assertIn("base or apex", ui.statusLabel.text)
+        self.assertIn("base or apex", user.flags)
         self.assertOnScreen("statusLabel", "progressBar", "applyButton")
         user.paintHeart()
         self.assertIsTheHeart(user.preview, user.settings.volume)
         user.click(ui.applyButton)
-        self.assertOnScreen("statusLabel", "progressBar", "applyButton", "measuresView")
+        self.assertOnScreen("statusLabel", "progressBar", "applyButton", "measuresTable")
         self.assertIsTheHeart(user.settings.output, user.settings.volume)
+        true = measures.volumes_ml(user.truth, heart_phantom().spacing)
+        left, right = user.measure("Volume (mL)")
+        self.assertAlmostEqual(left, true[3], delta=0.1 * true[3])
+        self.assertAlmostEqual(right, true[1], delta=0.2 * true[1])
         ui.rolesSection.collapsed = False
         self.assertWidthIsStable()
 
@@ -128,6 +186,14 @@ class CLSMSegmentationDesktopTest(unittest.TestCase):
         user.editor.undo()
         np.testing.assert_array_equal(maskOf(node, "Myocardium", volume), strokes)
 
+    def test_findingAHeartInTheEffect(self):
+        volume = SampleHeart.loadSampleHeart()
+        node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+        effect = self.user.openEffect(volume, node)
+        self.user.click(effect.form.findButton)
+        self.user.click(effect.form.applyButton)
+        self.assertIsTheHeart(node, volume)
+
     def assertIsCorrected(self, original, before, volume):
         (copy,) = slicer.util.getNodes("* corrected").values()
         for name, label in LABELS.items():
@@ -173,12 +239,10 @@ class CLSMSegmentationDesktopTest(unittest.TestCase):
         browser.SetSelectedItemNumber(2)
         user.settle()
         user.paint("Myocardium", 5, strokePaths(cine.truth[2, 5])["Myocardium"])
-        user.click(ui.trackButton)
-        self.assertIn("base or apex", ui.statusLabel.text)
-        self.assertOnScreen("statusLabel", "progressBar", "trackButton", "measuresView")
-        self.assertEqual(ui.measuresView.mrmlTableNode().GetColumnName(2), "Right ventricle")
-        slicer.app.layoutManager().addMaximizedViewNode(redView().mrmlSliceNode())
-        user.click(ui.chartButton)
+        user.click(ui.applyButton)
+        self.assertIn("base or apex", user.flags)
+        self.assertOnScreen("statusLabel", "progressBar", "applyButton", "measuresTable")
+        self.assertEqual(ui.measuresTable.horizontalHeaderItem(2).text(), "Right ventricle")
         self.assertTrue(slicer.app.layoutManager().plotWidget(0).visible)
 
         before = [
@@ -196,7 +260,7 @@ class CLSMSegmentationDesktopTest(unittest.TestCase):
             self.user.settle()
             settings = self.user.settings
             self.assertEqual(maskOf(settings.output, "Left ventricle", settings.volume).sum(), voxels)
-            self.assertTrue(self.ui.measuresView.visible and self.ui.applyButton.enabled)
+            self.assertTrue(self.ui.measuresTable.rowCount and self.ui.applyButton.enabled)
 
 
 if __name__ == "__main__":

@@ -118,7 +118,21 @@ class User:
         return self.controller.preview.node
 
     def settle(self):
-        waitUntil(lambda: self.controller.isSettled)
+        waitUntil(lambda: self.controller.isSettled and self.panel.isSettled)
+
+    @property
+    def flags(self):
+        return " ".join(self.ui.flagList.item(row).text() for row in range(self.ui.flagList.count))
+
+    def measure(self, title):
+        """A row of the table, as numbers."""
+        table = self.ui.measuresTable
+        (row,) = (row for row in range(table.rowCount) if table.item(row, 0).text() == title)
+        return [float(table.item(row, column).text() or "nan") for column in range(1, table.columnCount)]
+
+    def openSampleCine(self):
+        self.ui.cineButton.menu().actions()[-1].trigger()
+        self.settle()
 
     def click(self, button):
         assert button.enabled and button.visible, f"'{button.text}' is off: {self.ui.statusLabel.text}"

@@ -59,14 +59,9 @@ def effect():
 
 def cine():
     user = User()
-    SampleHeart.loadSampleCine()
-    user.settle()
-    user.click(user.ui.heartButton)
-    user.paintHeart()
-    user.click(user.ui.trackButton)
-    user.click(user.ui.chartButton)
-    redView().mrmlSliceNode().JumpSliceByOffsetting(0, 0, 9)
-    slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")[0].SetSelectedItemNumber(8)
+    user.openSampleCine()
+    user.click(user.ui.findButton)
+    user.click(user.ui.systoleButton)
     shoot(user, "tutorial-cine.png")
 
 

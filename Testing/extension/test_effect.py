@@ -95,9 +95,11 @@ def test_the_preview_follows_a_stroke_and_keeps_no_trace_of_it(painted, cavity, 
 
 def test_erasing_the_last_stroke_removes_the_preview_until_it_is_back(painted, masks, cavity):
     painted.click("Initialize")
-    painted.paint("Cavity", masks["Cavity"], erase=True)
-    assert painted.preview is None and "Paint inside the object" in painted.status
+    for name in masks:
+        painted.paint(name, masks[name], erase=True)
+    assert painted.preview is None and "nothing to grow" in painted.status
     assert not painted.form.applyButton.enabled
+    painted.paint("Outside", masks["Outside"])
     painted.paint("Cavity", masks["Cavity"])
     assert np.array_equal(painted.previewed("Cavity"), cavity) and painted.status == ""
 
@@ -196,6 +198,14 @@ def test_find_heart_adds_its_segments_takes_corrections_and_credits_the_weights(
     assert editor.mask("Right ventricle")[dab].all() and np.array_equal(editor.mask("Liver"), liver)
 
 
+def test_a_lasso_fills_an_empty_segment(editor):
+    radius = np.linalg.norm(np.indices((32, 48, 48)) - np.array([16, 24, 24])[:, None, None, None], axis=0)
+    volume = nodes.addVolume(100.0 * (radius < 10) + np.random.default_rng(0).normal(0, 5, radius.shape))
+    loop = box(radius.shape, (16, 17), (None,), (None,)) & (np.abs(radius - 16) < 1)
+    editor.open(volume, {"Ball": radius < 0, "Outside": loop}).run()
+    assert dice(editor.mask("Ball"), radius < 10) > 0.9 and nodes.segmentNames(editor.node) == ["Ball", "Outside"]
+
+
 def test_the_slider_makes_the_preview_smaller_and_larger(painted, cavity):
     painted.click("Initialize")
     sizes = []
@@ -286,7 +296,7 @@ def test_a_script_waits_for_the_result_and_hears_of_a_failure(painted, cavity):
     painted.effect.onCancel()
     painted.effect.onApply()
     assert np.array_equal(painted.mask("Cavity"), cavity)
-    painted.node.GetSegmentation().RemoveSegment(painted.id("Cavity"))
+    painted.node.GetSegmentation().RemoveAllSegments()
     for step in (painted.effect.onPreview, painted.effect.onApply):
-        with pytest.raises(RuntimeError, match="Paint inside the object"):
+        with pytest.raises(RuntimeError, match="nothing to grow"):
             step()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import SimpleITK
 import slicer
+from PySide6 import QtGui
 
 import clsm
 import standins
@@ -167,7 +168,9 @@ def test_undo_and_redo_go_back_to_the_frame_of_their_stroke(panel, logic, cine, 
     panel.settle()
     panel.click("undoButton")
     assert painted() == (2, [first, 0, 0, 0, 0])
-    unwrap(panel.ui.editor)._shortcuts["Ctrl+Z"].activated.emit()
+    keys = unwrap(panel.widget.parent).findChildren(QtGui.QShortcut)
+    (undo,) = (each for each in keys if each.isEnabled() and each.key().toString() == "Ctrl+Z")
+    undo.activated.emit()
     assert painted() == (0, [0, 0, 0, 0, 0]) and not panel.ui.undoButton.enabled
     panel.click("redoButton")
     panel.click("redoButton")

@@ -17,7 +17,7 @@ from files.samples import save_dicom
 from standins import nodes
 from standins.pythonqt import unwrap
 
-from .driving import HEART_NAMES, OBLIQUE, heartLabels
+from .driving import HEART_NAMES, OBLIQUE, dice, heartLabels
 from .test_cine import browser, scrubThrough
 
 
@@ -225,6 +225,37 @@ def test_a_mask_is_not_taken_for_the_image_nor_an_image_offered_for_correction(p
     assert panel.ui.volumeSelector.currentNode() is images[0]
     hidden = panel.ui.startSelector.sortFilterProxyModel().hiddenNodeIDs
     assert set(hidden) == {each.GetID() for each in images} and mask.GetID() not in hidden
+
+
+def test_a_lasso_needs_no_inside_stroke(panel):
+    radius = np.linalg.norm(np.indices((32, 48, 48)) - np.array([16, 24, 24])[:, None, None, None], axis=0)
+    volume = nodes.addVolume(100.0 * (radius < 10) + np.random.default_rng(0).normal(0, 5, radius.shape))
+    panel.settle()
+    panel.click("objectButton")
+    panel.paint("Outside", (np.arange(32) == 16)[:, None, None] & (np.abs(radius - 16) < 1))
+    assert dice(nodes.readMask(panel.preview, "Object", volume), radius < 10) > 0.9
+
+
+def test_a_draft_obeys_a_stroke_at_once_but_is_never_measured_or_applied(panel, phantom, volume, gate):
+    gate.open()
+    panel.settle()
+    panel.click("findButton")
+    dab, controller, drafts = wallDab(phantom.truth), panel.widget.controller, []
+
+    def onDrawn(*event):
+        if controller.showsDraft:
+            gate.close()
+            drafts.append(heartLabels(panel.preview, volume))
+
+    panel.preview.AddObserver(slicer.vtkSegmentation.RepresentationModified, onDrawn)
+    panel.paint("Left ventricle", dab, wait=False)
+    gate.waitForRun(3)
+    assert (drafts[0][dab] == 3).all() and panel.measures[0][0] == "Out of date"
+    panel.click("applyButton", wait=False)
+    gate.open()
+    panel.settle()
+    final = clsm.segment_heart(phantom.image, 3 * dab, spacing=phantom.spacing, find=True, on_warning=id).labels
+    assert np.array_equal(heartLabels(panel.output, volume), final)
 
 
 def test_the_slider_makes_the_outline_smaller_and_larger(panel, phantom, volume):
