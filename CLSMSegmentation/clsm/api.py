@@ -163,8 +163,6 @@ def segment_heart(
         find: With True, a network finds all three structures in short-axis MRI, and strokes correct it. Its weights
             are for non-commercial use. With False, the strokes alone decide, on any image, and a structure that is
             painted nowhere is left out. None means True if there is no stroke.
-        mode: "slices" and "auto" solve each slice in 2D. "3d" smooths the borders across slices too, which "auto"
-            does as well if they lie no more than two pixel widths apart.
         priors: What is assumed about the heart.
 
     The other arguments are those of `segment`.
@@ -266,7 +264,7 @@ def track_heart(
     blank, across = _blank(frames, given, spacing, "slices", axis, settings, watch, cache)
     finder = None
     if _finds(find, bool(given)):
-        some = [frames[t] for t in sorted({0, len(frames) * 2 // 5 or len(frames) - 1})]  # About rest and systole.
+        some = [frames[t] for t in sorted({0, len(frames) * 2 // 5 or len(frames) - 1})]  # Near diastole and systole.
         can_do_without = any((labels % OUTSIDE).any() for labels in given)
         finder, across = look_for_heart(blank, some, across, axis is None, can_do_without, watch)
     elif not given:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
+import sys
+import traceback
 import warnings
 from collections.abc import Callable
 from typing import TypeVar
@@ -42,7 +45,11 @@ class Watch:
     def warn(self, flag: Flag) -> None:
         self.flags.append(flag)
         if self.on_warning is None:
-            warnings.warn(flag.message, SegmentationWarning, stacklevel=5)
+            ours = (
+                frame.f_globals.get("__name__", "").startswith("clsm.")
+                for frame, _ in traceback.walk_stack(sys._getframe())
+            )
+            warnings.warn(flag.message, SegmentationWarning, stacklevel=1 + sum(itertools.takewhile(bool, ours)))
         else:
             self.on_warning(flag.message)
 
@@ -134,7 +141,7 @@ def _reach(problem: Problem, axis: int) -> dict[int, int]:
 
 
 def _uncertainty(pieces: Pieces, reach: dict[int, int], shape: tuple[int, ...], axis: int) -> np.ndarray:
-    """Half of each slice's border that follows no edge, as a share of the longest border. More far from strokes."""
+    """From 0 to 1 for each slice. It rises with the length of border that follows no edge, and far from strokes."""
     border, weak = np.zeros((2, shape[axis] if len(shape) == 3 else 1))
     for k, patches in pieces.items():
         for patch in patches.values():
@@ -177,7 +184,7 @@ def _guess_flag(label: int, several: bool, place: tuple[int, int] | None) -> Fla
 
 
 def leak_flag(label: int, several: bool, frame: int | None = None) -> Flag:
-    """For one object, which may be one of `several`."""
+    """The leak flag for one object. It names the object if there are `several`."""
     return Flag(
         "leak",
         f"The border{' of {object}' * several} has probably leaked{'' if frame is None else f' in frame {frame}'}: "

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import clsm
 from benchmarks import data
-from cine.movies import ball, film, worst_dice
+from cine.movies import ball, film, strokes_for, worst_dice
 from clsm.cine.found import _against_motion
 from clsm.cine.tracking import Cine
 from clsm.measures import cardiac_function
@@ -108,3 +108,30 @@ def test_real_cines_without_strokes(real_data):
         assert worst_dice([labels[t] == 3 for t in cine.truth], [truth == 3 for truth in cine.truth.values()]) > 0.87
         wall = (labels == 2).sum(axis=(1, 2, 3))
         assert np.ptp(wall) < 0.1 * wall.mean()
+
+
+def test_strokes_on_the_frame_of_a_start_add_an_object_and_both_are_tracked():
+    first, second = (
+        np.array([ball((40, 90), (20, x + 3 * np.sin(t * np.pi / 4)), 9) for t in range(8)]) for x in (22, 66)
+    )
+    strokes = np.uint8([0, 2, 9])[strokes_for(second[0])]
+    labels = clsm.track_labels(film(first | second), {0: strokes}, start={0: first[0]}, outside=9).labels
+    assert worst_dice(labels == 1, first) > 0.9
+    assert worst_dice(labels == 2, second) > 0.9
+
+
+def test_a_right_ventricle_that_is_painted_on_a_start_of_the_left_one_is_tracked(beat):
+    start, strokes = beat.truth[0, MIDDLE] * (beat.truth[0, MIDDLE] > 1), 1 * (beat.strokes[MIDDLE] == 1)
+    labels = clsm.track_heart(beat.frames[:, MIDDLE], {0: strokes}, start={0: start}, spacing=beat.spacing[1:]).labels
+    assert worst_dice(labels == 1, beat.truth[:, MIDDLE] == 1) > 0.75
+
+
+def test_a_correction_that_is_taken_back_leaves_no_trace_in_the_cache(beat):
+    dab, idle = np.zeros((2, *beat.strokes.shape), np.uint8)
+    cavity = beat.truth[3, MIDDLE] == 3
+    row = round(ndimage.center_of_mass(cavity)[0])
+    dab[MIDDLE][ball(cavity.shape, (row, np.flatnonzero(cavity[row])[-1] + 2), 2.5)], idle[2, 0, 0] = 3, 4
+    cache, keys = clsm.Cache(), {0: beat.strokes, SYSTOLE: idle}
+    clsm.track_heart(beat.frames, {**keys, 3: dab}, spacing=beat.spacing, cache=cache)
+    again, fresh = (clsm.track_heart(beat.frames, keys, spacing=beat.spacing, cache=c).labels for c in (cache, None))
+    np.testing.assert_array_equal(again, fresh)

@@ -72,3 +72,9 @@ def test_nor_in_a_real_cine(real_data):
     cine = data.cine()[0]
     cavities = dict(zip((0, cine.end_systole), (truth[MIDDLE] == 3 for truth in cine.truth.values()), strict=True))
     assert dab_and_ring(cine.frames, cine.spacing, MIDDLE, cavities) == pytest.approx(0.26, abs=0.1)
+
+
+def test_a_warning_points_at_the_caller_s_line(beat):
+    with pytest.warns(clsm.SegmentationWarning) as caught:
+        clsm.segment_heart(beat.frames[0], beat.strokes, spacing=np.multiply(beat.spacing, 10))
+    assert {warning.filename for warning in caught} == {__file__}

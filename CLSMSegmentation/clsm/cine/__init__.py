@@ -1,1 +1,1 @@
-"""Tracking through a cine: motion carries the key frames' results, and the model solves each frame from there."""
+"""Tracks a cine. Each frame is solved from the network's output, or from painted frames moved with the tissue."""

@@ -21,7 +21,7 @@ REACH = 0.25
 """A correction fades out over this share of the cycle, or sooner at a frame that has strokes on the same slice."""
 
 NEAR = 12
-"""Between such frames, a border moves by no more than this many pixels."""
+"""The margin in pixels around a region, which allows for its motion between nearby frames."""
 
 
 def fade(

@@ -32,10 +32,10 @@ CHANGE = 0.015
 
 def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     spacing, described = tuple(h / priors.size for h in cine.blank.spacing), cine.described
-    box = working_box(np.concatenate([*described.values(), *cine.start.values()]), spacing)
+    box = working_box(np.concatenate([*described.values(), *cine.masks.values()]), spacing)
     crop, frames = (slice(None), *box), cine.frames[..., box[0], box[1]]
     own = {t: trace_heart(frames[t], strokes[crop], spacing, priors)[0] for t, strokes in described.items()}
-    own |= {t: outline_mask(frames[t], mask[crop], spacing) for t, mask in cine.start.items() if mask.any()}
+    own |= {t: outline_mask(frames[t], mask[crop], spacing) for t, mask in cine.masks.items() if mask.any()}
     anchors: list[dict[int, Traced]] = [{}, {}]
     for body, times in zip(cine.bodies, cine.anchors, strict=True):
         ventricle = RIGHT if body == VENTRICLES[RIGHT] else LEFT

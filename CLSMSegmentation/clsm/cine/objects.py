@@ -27,11 +27,12 @@ REMNANT = 0.1
 
 def carried_objects(cine: Cine) -> Solved:
     model, blank, described = Objects(cine.labels), cine.blank, cine.described
-    known = dict(cine.start)
+    known = {}
     for t, strokes in described.items():
         patches = model.solve(cine.problem(t, strokes))
         known[t] = paint_labels(np.zeros(strokes.shape, np.min_scalar_type(max(cine.labels))), patches)
         yield t, None, patches
+    known |= cine.masks
     anchors = {
         label: sorted({*frames, *(t for t, mask in cine.start.items() if not frames or np.isin(mask, body).any())})
         for body, frames in zip(cine.bodies, cine.anchors, strict=True)

@@ -68,7 +68,7 @@ def follow_objects(
 def _cine(
     blank: Problem, frames: np.ndarray, keys: Maps, start: Maps, axis: int, bodies: list[tuple[int, ...]], watch: Watch
 ) -> Cine:
-    """The same with the slices first."""
+    """The `Cine`, with the slices first in each frame, and its anchors."""
     stacks = frames[:, None] if frames.ndim == 3 else np.moveaxis(frames, axis + 1, 1)
     keys, start = ({t: as_stack(each, axis) for t, each in maps.items()} for maps in (keys, start))
     across = None if blank.across is None and frames.ndim == 4 else 0

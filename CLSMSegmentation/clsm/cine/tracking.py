@@ -59,6 +59,12 @@ class Cine:
     def is_smooth(self) -> bool:
         return 2 * len(self.frames) >= DENSE
 
+    @functools.cached_property
+    def masks(self) -> dict[int, np.ndarray]:
+        """The start, with any structure that its frame's strokes add to it."""
+        added = {t: strokes for t, strokes in self.described.items() if t in self.start}
+        return {**self.start, **{t: bent(self.problem(t, s), self.start[t], self.bodies) for t, s in added.items()}}
+
     def problem(self, t: int, strokes: np.ndarray | None = None) -> Problem:
         return replace(self.blank, image=self.frames[t], strokes=self.blank.strokes if strokes is None else strokes)
 
@@ -73,7 +79,7 @@ def track(
     """The labels [t, k, j, i] and what to check in them.
 
     `key` holds the source's settings, for the cache. A source that can make use of a frame's strokes gives its labels
-    for that frame with `corrected`. Its `doubts` about its labels hold until the user has been to their place.
+    for that frame with `corrected`. A flag from `doubts` goes once its slice is painted, or its frame has a start.
     """
     blank, cache = cine.blank, cine.blank.cache
     if cache is None:
@@ -90,7 +96,7 @@ def track(
             solve = functools.partial(corrected, t)
         else:
             solve = functools.partial(
-                bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, labels[t]), cine.bodies
+                bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, labels[t].copy()), cine.bodies
             )
         after = cache.remember((run, t), [cine.keys.get(t, blank.strokes)], solve) if cache else solve()
         changes[t] = labels[t].copy(), after

@@ -20,7 +20,7 @@ CLEAR = 3.0
 """An edge is clear if its step is this many times the spread of the intensities on the label's side."""
 
 BRIDGE = 2
-"""A bridge with a radius below about this many voxel widths does not carry a mistake on."""
+"""A correction does not spread through a neck whose radius is below about this many voxel widths."""
 
 SOLID = 0.7
 """To be more than a bridge, this share of a voxel's neighbourhood must look like the mark."""

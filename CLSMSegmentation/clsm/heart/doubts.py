@@ -25,7 +25,7 @@ UNDECIDED = 0.05
 def with_those_of_labels(
     flags: Iterable[Flag], labels: np.ndarray, spacing: Sequence[float], priors: HeartPriors
 ) -> list[Flag]:
-    """The `flags`, and those of the labels that do not say the same."""
+    """The `flags`, and those from checking the labels whose code is not yet among them."""
     own = list(flags)
     codes = {flag.code for flag in own}
     return own + [flag for flag in heart_flags(labels, spacing, size=priors.size) if flag.code not in codes]

@@ -65,7 +65,7 @@ def _left_has_ended(view: View, past: np.ndarray, outlines: np.ndarray, crossed:
 
 
 def _right_has_ended(view: View, past: np.ndarray, outlines: np.ndarray, beside: int) -> np.ndarray:
-    """For the slices from the last painted one on, of which so many lie `beside` the left ventricle."""
+    """For each slice of `past`, from the last painted one on. `beside` counts those that show the left ventricle."""
     right, left = outlines[:, RIGHT_CAVITY], outlines[:, WALL]
     points = _points_within(right)
     own = np.abs(points - curves.centres(left)) ** 2 > curves.squared_radii(left)[:, None]

@@ -26,7 +26,7 @@ CORE = 7.0
 """What lies this many mm within an outline is as sure as a stroke."""
 
 ROBUST = 0.3
-"""The image counts as this power of its clarity, since scar spares the blood."""
+"""The image's weight is clarity ** ROBUST, since scar lowers the clarity but does not change how blood looks."""
 
 _ROUNDS = 5
 

@@ -95,8 +95,8 @@ def look_for_heart(
 
     finder, axis = cache.remember((Finder, spacing, tuple(axes)), list(frames), look) if cache else look()
     if finder is None and not can_do_without:
-        lack = "no strokes on any frame" if len(frames) > 1 else "no heart strokes"
-        raise InputError(f"{NOT_RECOGNISED} There are {lack} to go by instead. Paint strokes: they serve any image.")
+        lack = "no strokes on any frame that mark a heart" if len(frames) > 1 else "no heart strokes"
+        raise InputError(f"{NOT_RECOGNISED} There are {lack} either. Paint strokes: they serve any image.")
     if finder is None:
         watch.warn(Flag("not-found", f"{NOT_RECOGNISED} This result comes from your strokes or labels alone."))
     elif finder.agreement < FAMILIAR:

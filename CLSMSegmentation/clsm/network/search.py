@@ -1,7 +1,7 @@
 """Finds the heart in a scanner's whole field of view, and asks the network what it sees there.
 
 A small network surveys every slice on coarse pixels. The heart's pose follows from its labels, and the large network
-then looks at the heart in that pose. The two were fitted apart, so they agree only where there is a heart.
+then looks at the heart in that pose. The two were fitted separately, so they agree only on a real heart.
 """
 
 from __future__ import annotations
