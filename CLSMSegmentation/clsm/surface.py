@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from .model.boxes import bounding_box, grown
 from .solver.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,10 +33,9 @@ def surface(level_set: ArrayLike, index_to_world: ArrayLike | None = None) -> vt
     from vtkmodules.vtkCommonDataModel import vtkPolyData
 
     field, matrix = _checked(level_set, index_to_world)
-    boxes = ndimage.find_objects((field < 0).view(np.uint8))
-    if not boxes:
+    if (inside := bounding_box(field < 0)) is None:
         return vtkPolyData()
-    box = tuple(slice(max(side.start - 2, 0), side.stop + 2) for side in boxes[0])
+    box = grown(inside, (2, 2, 2), field.shape)
     field = field[box].astype(np.float32)
     start, step = np.array([side.start for side in box], float), np.ones(3)
 
@@ -116,48 +116,27 @@ def _closed(field: np.ndarray) -> np.ndarray:
 
 
 def _mesh(field: np.ndarray, grid_to_world: np.ndarray) -> vtkPolyData:
+    from vtkmodules import vtkFiltersCore as filters
     from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
     from vtkmodules.vtkCommonDataModel import vtkImageData
-    from vtkmodules.vtkCommonTransforms import vtkTransform
-    from vtkmodules.vtkFiltersCore import (
-        vtkFlyingEdges3D,
-        vtkPolyDataNormals,
-        vtkReverseSense,
-        vtkWindowedSincPolyDataFilter,
-    )
-    from vtkmodules.vtkFiltersGeneral import vtkTransformPolyDataFilter
 
-    image = vtkImageData()
-    image.SetDimensions(*field.shape[::-1])
+    def apply(stage: Any, source: vtkImageData | vtkPolyData) -> vtkPolyData:
+        stage.SetInputDataObject(source)
+        stage.Update()
+        return stage.GetOutputDataObject(0)
+
+    image = vtkImageData(dimensions=field.shape[::-1])
     image.GetPointData().SetScalars(numpy_to_vtk(-field.ravel(), deep=True))  # VTK takes high values for the inside.
-    contour = vtkFlyingEdges3D()
-    contour.SetInputData(image)
-    contour.SetValue(0, 0.0)
-    contour.ComputeNormalsOff()
-    contour.ComputeScalarsOff()
+    edges = filters.vtkFlyingEdges3D(compute_normals=False, compute_scalars=False)
+    edges.SetValue(0, 0.0)
+    contour = apply(edges, image)
+    sinc = filters.vtkWindowedSincPolyDataFilter(number_of_iterations=20, pass_band=0.1, normalize_coordinates=True)
+    mesh = apply(sinc, contour)
 
-    smooth = vtkWindowedSincPolyDataFilter()
-    smooth.SetInputConnection(contour.GetOutputPort())
-    smooth.SetNumberOfIterations(20)
-    smooth.SetPassBand(0.1)
-    smooth.NormalizeCoordinatesOn()
-    smooth.Update()
-    rough, smoothed = (vtk_to_numpy(stage.GetOutput().GetPoints().GetData()) for stage in (contour, smooth))
-    moves = smoothed - rough
-    smoothed[:] = rough + moves * _MAX_MOVE / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), _MAX_MOVE)
-
-    transform = vtkTransform()
-    transform.SetMatrix(grid_to_world.ravel().tolist())
-    place = vtkTransformPolyDataFilter()
-    place.SetInputData(smooth.GetOutput())
-    place.SetTransform(transform)
-    turn = vtkReverseSense()
-    turn.SetInputConnection(place.GetOutputPort())
-    turn.SetReverseCells(bool(np.linalg.det(grid_to_world[:3, :3]) < 0))
-
-    normals = vtkPolyDataNormals()
-    normals.SetInputConnection(turn.GetOutputPort())
-    normals.SplittingOff()
-    normals.ConsistencyOff()
-    normals.Update()
-    return normals.GetOutput()
+    rough, points = (vtk_to_numpy(each.GetPoints().GetData()) for each in (contour, mesh))
+    moves = points - rough
+    smooth = rough + moves * _MAX_MOVE / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), _MAX_MOVE)
+    points[:] = smooth @ grid_to_world[:3, :3].T + grid_to_world[:3, 3]
+    mesh.GetPoints().Modified()
+    mesh = apply(filters.vtkReverseSense(reverse_cells=bool(np.linalg.det(grid_to_world[:3, :3]) < 0)), mesh)
+    return apply(filters.vtkPolyDataNormals(splitting=False, consistency=False), mesh)

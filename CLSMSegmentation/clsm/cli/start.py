@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from ..files.alignment import align, lie_within, share_lattice, size_notes
-from ..files.placement import MANY_VALUES, grey_levels, index_map, rounded
+from ..files.alignment import align, index_map, lie_within, share_lattice, size_notes
+from ..files.placement import MANY_VALUES, grey_levels, rounded
 from ..files.reading import ReadOptions, read_start, with_given_spacing
 from ..files.volume import Grid, Segment, Volume
 from ..solver.errors import InputError

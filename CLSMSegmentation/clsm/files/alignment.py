@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..solver.errors import InputError
+from ..strokes.resampling import transformed
 from .volume import Grid, coincide
 
 _SAME_BOX = 0.8
@@ -66,12 +67,17 @@ def size_notes(image: Grid) -> list[str]:
     return [f"The image is {sides.max():.3g} mm wide, which is very {unit}. If so, add --spacing {meant}"]
 
 
+def index_map(labels: Grid, image: Grid) -> np.ndarray:
+    """The matrix from the labels' (i, j, k) to the image's, without the rounding of the headers."""
+    matrix = np.linalg.solve(image.matrix, labels.matrix)
+    whole = np.rint(matrix)
+    return whole if abs(np.linalg.det(whole)) > 0.5 and coincide(whole, matrix, labels.shape) else matrix
+
+
 def share_lattice(a: Grid, b: Grid) -> bool:
     """Whether their voxels are the same ones, though cropped, mirrored or in another order."""
-    matrix = np.linalg.solve(a.matrix, b.matrix)
-    whole = np.rint(matrix)
-    is_permutation = np.array_equal(abs(whole[:3, :3]).sum(axis=0), [1, 1, 1]) and abs(np.linalg.det(whole)) > 0.5
-    if not is_permutation or not coincide(whole, matrix, b.shape):
+    matrix = index_map(b, a)
+    if (matrix % 1).any() or (abs(matrix[:3, :3]).sum(axis=0) != 1).any():
         return False
     if sorted(a.shape) != sorted(b.shape):
         return share_within(a, b) > 0 or share_within(b, a) > 0
@@ -86,8 +92,7 @@ def share_within(outer: Grid, inner: Grid) -> float:
 
 def lie_within(outer: Grid, inner: Grid, indices: np.ndarray) -> np.ndarray:
     """For each column of [k, j, i] indices into the inner grid, whether it lies on the outer one."""
-    matrix = np.linalg.solve(outer.matrix, inner.matrix)
-    points = (matrix[:3, :3] @ indices[::-1] + matrix[:3, 3:])[::-1]
+    points = transformed(np.linalg.solve(outer.matrix, inner.matrix), indices)
     return np.asarray(((points >= -0.5) & (points <= np.array(outer.shape)[:, None] - 0.5)).all(axis=0))
 
 

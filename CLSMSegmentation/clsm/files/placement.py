@@ -8,8 +8,8 @@ import numpy as np
 
 from ..strokes import NO_VOXELS, Footprint, Stroke, footprint, place
 from ..validation import as_strokes
-from .alignment import lie_within, share_lattice
-from .volume import WHOLE_FIT, Grid, Volume, coincide
+from .alignment import index_map, lie_within, share_lattice
+from .volume import WHOLE_FIT, Grid, Volume
 
 _MAX_ROUNDING = 0.25
 _HAIR = 1e-3
@@ -39,13 +39,6 @@ def footprints(strokes: Volume, image: Grid) -> dict[Stroke, Footprint]:
             own[stroke] = np.concatenate([NO_VOXELS, *parts])
         found |= {stroke: footprint(each, voxels.shape, image.shape, to_image) for stroke, each in own.items()}
     return found
-
-
-def index_map(labels: Grid, image: Grid) -> np.ndarray:
-    """The matrix from the labels' (i, j, k) to the image's, without the rounding of the headers."""
-    matrix = np.linalg.solve(image.matrix, labels.matrix)
-    whole = np.rint(matrix)
-    return whole if abs(np.linalg.det(whole)) > 0.5 and coincide(whole, matrix, labels.shape) else matrix
 
 
 def rounded(voxels: np.ndarray) -> np.ndarray:

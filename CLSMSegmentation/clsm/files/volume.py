@@ -121,7 +121,7 @@ class Timeline:
         return tuple(times.tolist()) if is_plausible else ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Instance:
     """The DICOM image that one slice was read from. `frame` counts from 0 within its file."""
 

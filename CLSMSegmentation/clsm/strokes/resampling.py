@@ -52,7 +52,7 @@ def footprint(
     forward: IndexMap
     backward: IndexMap
     if isinstance(transform, np.ndarray):
-        forward, backward = (functools.partial(_times, matrix) for matrix in (transform, np.linalg.inv(transform)))
+        forward, backward = (functools.partial(transformed, matrix) for matrix in (transform, np.linalg.inv(transform)))
     else:
         forward, backward = transform
     indices = np.array(np.unravel_index(voxels, source))
@@ -96,7 +96,7 @@ def _compete(a: Stroke, b: Stroke) -> bool:
     return a.role is not b.role or a.role is Role.OBJECT
 
 
-def _times(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+def transformed(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return (matrix[:3, :3] @ points[::-1] + matrix[:3, 3:])[::-1]
 
 

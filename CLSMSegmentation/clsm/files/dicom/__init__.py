@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...solver.errors import InputError
-from ..volume import Grid, Instance, StackHints, Volume, is_rising, shape_of
+from ..volume import Grid, StackHints, Volume, is_rising, shape_of
 from .choice import choose, select
 from .folder import Contents, damaged, files_below, is_dicom, scan
 from .pixels import read_pixels, without_copies
@@ -47,12 +47,11 @@ def read(
     notes += [plane.note for plane in stack.planes if plane.note]
     if path.is_file() and voxels.shape[:2] == (1, 1) and _has_siblings(contents.planes[0]):
         notes.append("Only this one file was read. For its whole series, give its folder.")
-    instances = tuple(tuple(Instance(p.path, p.uid, p.frame, p.time_ms) for p in frame) for frame in frames)
     # Each slice has heartbeats of its own, so the times and the rate are those of the typical slice.
     times = np.median(np.array([[plane.time_ms for plane in frame] for frame in frames], float), axis=1)
     known = (values[values > 0] for values in np.array([plane.vitals for plane in stack.planes]).T)
     rate, height, weight = (float(np.median(values)) if values.size else None for values in known)
-    volume = Volume(voxels, grid, (), tuple(contents.files), tuple(dict.fromkeys(notes)), instances=instances)
+    volume = Volume(voxels, grid, (), tuple(contents.files), tuple(dict.fromkeys(notes)), instances=tuple(frames))
     times_ms = tuple(times.tolist()) if is_rising(times) else ()
     return replace(volume, times_ms=times_ms, heart_rate=rate, height_m=height, weight_kg=weight)
 

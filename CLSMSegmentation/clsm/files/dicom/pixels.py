@@ -15,6 +15,7 @@ from ...solver.errors import InputError
 from .. import itk
 from .folder import damaged
 from .planes import Plane
+from .stacks import grouped
 
 _GREY_TOLERANCE = 0.06
 """How far the channels of a grey pixel differ after JPEG, as a share of the brightest value."""
@@ -25,10 +26,8 @@ _MAX_COLOURED = 0.05
 def read_pixels(planes: Sequence[Plane]) -> np.ndarray:
     """The rescaled pixels [n, j, i] of planes that have one size."""
     voxels = np.empty((len(planes), *planes[0].shape), np.float32)
-    by_file: dict[Path, list[int]] = {}
-    for index, plane in enumerate(planes):
-        by_file.setdefault(plane.path, []).append(index)
-    for file, indices in by_file.items():
+    for indices in grouped(range(len(planes)), lambda index: planes[index].path):
+        file = planes[indices[0]].path
         try:
             pixels, rescaled = _decode(file)
             frames = pixels.reshape(-1, *planes[0].shape)
@@ -53,29 +52,26 @@ def without_copies(planes: Sequence[Plane]) -> list[Plane]:
             return None
         return [hashlib.sha256(frame.astype("f4")).digest() for frame in pixels.reshape(-1, *pixels.shape[-2:])]
 
-    marks: dict[int | None, set[tuple[float | None, ...]]] = {}
-    for plane in planes:
-        marks.setdefault(plane.series_number, set()).add(plane.phases)
+    marks = Counter(number for number, _ in {(plane.series_number, plane.phases) for plane in planes})
     sizes = Counter(plane.series_number for plane in planes)
 
     def rank(plane: Plane) -> tuple[object, ...]:
         """The copy in the most complete series is the one to keep."""
         number = plane.series_number
-        return plane.is_derived, -len(marks[number]), -sizes[number], number or 0, plane.series
+        return plane.is_derived, -marks[number], -sizes[number], number or 0, plane.series
 
-    groups: dict[tuple[object, ...], list[Plane]] = {}
-    for plane in sorted(planes, key=rank):
-        place = (*plane.shape, *plane.position.round(2), *plane.axes.round(3).ravel())
-        groups.setdefault((*place, *plane.phases[:5], plane.is_magnitude), []).append(plane)
+    def place_and_time(plane: Plane) -> tuple[object, ...]:
+        return plane.shape, *plane.position.round(2), *plane.axes.round(3).ravel(), plane.phases[:5], plane.is_magnitude
+
     kept = []
-    for group in groups.values():
+    for group in grouped(sorted(planes, key=rank), place_and_time):
         distinct: dict[tuple[bytes, int], Plane] = {}
         numbered: dict[tuple[bytes, int | None], dict[object, int]] = {}
         for plane in group if len(group) > 1 else ():
             if not plane.is_damaged and (known := digests(plane.path)):
                 # Where only their numbers order the phases, two blank images of one series are no copies.
                 twins = numbered.setdefault((known[plane.frame], plane.series_number), {})
-                twin = twins.setdefault(plane.order[:2], len(twins)) if len(marks[plane.series_number]) == 1 else 0
+                twin = twins.setdefault(plane.order[:2], len(twins)) if marks[plane.series_number] == 1 else 0
                 distinct.setdefault((known[plane.frame], twin), plane)
         kept += list(distinct.values()) or group[:1]
     return kept

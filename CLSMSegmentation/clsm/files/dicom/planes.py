@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pydicom
 
-from ..volume import WHOLE_FIT, Grid, StackHints, affine
+from ..volume import WHOLE_FIT, Grid, Instance, StackHints, affine
 
 _NOT_MAGNITUDE = re.compile(r"P|R|I|PHASE.*|REAL|IMAGINARY|VELOCITY.*|[PRI]_[A-Z]+|FLOW_(ENC|VEL|POW|VAR).*")
 _PRIVATE = {
@@ -41,7 +41,7 @@ _PHASE_IN_TEXT = (r"\bTP(\d+)PC", r"(-?\d+(?:[.,]\d+)?)\s*%", r"(-?\d+(?:[.,]\d+
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class Plane(Instance):
     """One image: a whole file, or one frame of a multi-frame file.
 
     Attributes:
@@ -60,9 +60,6 @@ class Plane:
         vitals: The heart rate in beats a minute, the height in m and the weight in kg. What is not known is NaN.
     """
 
-    path: Path
-    frame: int
-    uid: str
     patient: str
     study: str
     date: str
@@ -86,7 +83,6 @@ class Plane:
     phases: tuple[float | None, ...]
     order: tuple[Any, ...]
     stated_phases: int
-    time_ms: float | None
     vitals: tuple[float, float, float]
     rescale: tuple[float, float]
     is_damaged: bool

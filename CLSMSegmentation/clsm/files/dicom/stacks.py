@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import median_low
 from typing import Any, TypeVar
 
 import numpy as np
@@ -122,7 +123,7 @@ class ImageStack:
     def matrix(self) -> np.ndarray:
         if not self.is_even:
             gaps = np.diff(self.heights)
-            usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+            usual = median_low(gaps)
             worst = int(np.abs(gaps - usual).argmax())
             raise InputError(
                 f"Its slices are unevenly spaced: slices {worst} and {worst + 1} lie {gaps[worst]:.2f} mm apart and "
@@ -160,13 +161,13 @@ def _are_parallel(a: Plane, b: Plane) -> bool:
 def find_stacks(planes: Sequence[Plane], *, named: bool) -> list[ImageStack]:
     """With `named`, the user has picked the series, so their descriptions need not agree."""
     parts = []
-    for series in _grouped(_with_sound_identifiers(planes, named), lambda p: (p.patient, p.study, p.series)):
+    for series in grouped(_with_sound_identifiers(planes, named), lambda p: (p.patient, p.study, p.series)):
         views = _gathered(series, lambda view, plane: _are_parallel(view[0], plane))
         parts += [_one_contrast(ImageStack(tuple(view))) for view in views]
     stacks = []
     for group in _gathered(parts, lambda group, part: are_alike(group[0].first, part.first)):
         group.sort(key=lambda part: part.first.series_number or 0)
-        alike = _grouped(group, lambda part: (part.first.protocol, part.first.is_derived))
+        alike = grouped(group, lambda part: (part.first.protocol, part.first.is_derived))
         joined = [stack for members in alike for stack in _join(members)]
         if named or all(stack.phases == 1 for stack in joined):
             joined = _join(joined, by_number=named)
@@ -174,7 +175,7 @@ def find_stacks(planes: Sequence[Plane], *, named: bool) -> list[ImageStack]:
     return stacks
 
 
-def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
     groups: dict[Hashable, list[Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -221,7 +222,7 @@ def _one_contrast(series: ImageStack) -> ImageStack:
 
     kept = []
     for images in series.slices:
-        kinds = _grouped(images, kind_of)
+        kinds = grouped(images, kind_of)
         varies_with_time = len(kinds) == len(images) > 2 and _times(images) is not None
         kept += images if varies_with_time else min(kinds, key=lambda kind: kind_of(kind[0]))
     if any(plane.is_magnitude for plane in kept):
@@ -311,8 +312,9 @@ def _extended(stacks: list[ImageStack]) -> list[ImageStack]:
 
 
 def _is_even(places: np.ndarray, tolerance: float) -> bool:
-    gaps = sorted(b - a for a, b in pairwise(places.tolist()))
-    return all(abs(gap - gaps[(len(gaps) - 1) // 2]) <= tolerance * gaps[(len(gaps) - 1) // 2] for gap in gaps)
+    gaps = [b - a for a, b in pairwise(places.tolist())]
+    usual = median_low(gaps or [0])
+    return all(abs(gap - usual) <= tolerance * usual for gap in gaps)
 
 
 def _times(images: Sequence[Plane], *, within_series: bool = False) -> list[Any] | None:
