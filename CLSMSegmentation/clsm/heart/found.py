@@ -12,7 +12,7 @@ from ..model.filters import quantile
 from ..network.search import locate, scores
 from ..network.window import Window
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE
-from .borders import ENCLOSED, SHAPE, Expected, labels_of
+from .borders import ENCLOSED, RIGHT_CAVITY, SHAPE, WALL, Expected, labels_of
 from .contrast import BLOOD_SHARE, Intensities
 
 SLOPE = 1.5
@@ -57,7 +57,7 @@ class Finder:
 
     def depths(self, odds: np.ndarray) -> np.ndarray:
         """The depths on the window's box, without the parts that are not joined to the heart."""
-        parts = ndimage.label(odds.min(axis=3) < 0)[0]
+        parts = ndimage.label(np.minimum(odds[..., WALL], odds[..., RIGHT_CAVITY]) < 0)[0]
         stray = (parts > 0) & (parts != 1 + np.bincount(parts.ravel(), minlength=2)[1:].argmax())
         return self.window.back(np.where(stray[..., None], np.abs(odds), odds) / np.float32(SLOPE), SHAPE)
 

@@ -66,14 +66,14 @@ def run(layers: Layers, inputs: np.ndarray) -> np.ndarray:
 
 def _convolved(x: np.ndarray, kernel: np.ndarray, bias: np.ndarray, stride: int) -> np.ndarray:
     """One matrix product for each slice, whose patches then stay in the processor's cache."""
-    size, (count, rows, columns, _) = len(kernel), x.shape
-    if rim := (size - stride) // 2:
-        x = np.pad(x, ((0, 0), (rim, rim), (rim, rim), (0, 0)))
-    patches = np.lib.stride_tricks.sliding_window_view(x, (size, size), axis=(1, 2))[:, ::stride, ::stride]
-    matrix = kernel.reshape(-1, len(bias))
+    size, (count, rows, columns, channels) = len(kernel), x.shape
+    rim, matrix = (size - stride) // 2, kernel.reshape(-1, len(bias))
+    padded = np.zeros((rows + 2 * rim, columns + 2 * rim, channels), np.float32)
+    patches = np.lib.stride_tricks.sliding_window_view(padded, (size, size, channels))[::stride, ::stride]
     result = np.empty((count, rows * columns // stride**2, len(bias)), np.float32)
-    for plane, target in zip(np.moveaxis(patches, 3, 5), result, strict=True):
-        np.matmul(plane.reshape(len(target), -1), matrix, out=target)
+    for plane, target in zip(x, result, strict=True):
+        padded[rim : rim + rows, rim : rim + columns] = plane
+        np.matmul(patches.reshape(len(target), -1), matrix, out=target)
     result += bias
     return result.reshape(count, rows // stride, columns // stride, -1)
 
