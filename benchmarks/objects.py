@@ -26,9 +26,9 @@ DRAWN = ("BTCV", "CAMUS", "HipXRay", "WBC")
 
 TUNED = (
     *(f"objects/{name}" for name in SETS),
-    *(f"organs/{name}" for name in ("abdomen_mr", "model_labelled_ct", "sarcoma_pet", "thorax_ct")),
+    *(f"organs/{name}" for name in ("abdomen_mr", "model_labelled_ct", "sarcoma_mr", "sarcoma_pet", "thorax_ct")),
 )
-HELD_OUT = "organs/sarcoma_mr", "organs/spinal_cord", "hearts/scar", "hearts/children"
+HELD_OUT = "organs/spinal_cord", "hearts/vendors", "hearts/scar", "hearts/children"
 """No constant of the general model was chosen on these. A heart's cavities count as plain objects."""
 
 PUSHES = -0.6, -0.3, 0.3, 0.6

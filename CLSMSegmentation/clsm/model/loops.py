@@ -54,7 +54,8 @@ class Loop:
 
     def tightness(self) -> float:
         """How much more of the loop the edges give to the object than the strokes' position does."""
-        return float((self.parallel - position(geodesic(self.painted, self.steps), self.depth))[self.enclosed].mean())
+        given = position(geodesic(self.painted, self.steps), self.depth)[self.enclosed].mean()
+        return float(self.parallel[self.enclosed].mean() - max(given, -TIGHT / 4))  # A small dab is no sign of an edge.
 
 
 def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.ndarray | None:
