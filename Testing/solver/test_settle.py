@@ -158,11 +158,11 @@ def test_threads_do_not_change_the_result():
     assert all(np.array_equal(result, alone) for result in results)
 
 
-def test_memory_stays_near_ten_fields():
+def test_memory_stays_near_six_fields():
     given = problem((64, 64, 126))
     settle(**given)  # Loading the kernels takes memory too.
     tracemalloc.start()
     settle(**given)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak / given["initial"].size < 50  # Ten float32 fields, and their ghost voxels.
+    assert peak / given["initial"].size < 28

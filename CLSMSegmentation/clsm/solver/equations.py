@@ -6,36 +6,42 @@ Each row of the paper's system is divided by τQ, which makes the matrix symmetr
 
 The imbalance must be 0 between the barriers, at most 0 on the lower one and at least 0 on the upper one.
 
-In every function, `at` stands for voxels of one `colour`, which is 0 for red and 1 for black. Under NumPy it is a
-`Span` of many voxels. Under numba it is the index of one, and `step_numba` has its own `read` and `write` for that.
+In every function, `at` stands for some voxels. Under NumPy it is a `step_numpy.Voxels`. Under numba it is one chunk or
+one voxel, and `step_numba` has its own forms of the functions from `read` to `smaller`.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .system import System
+from .system import FACES, System
 
-ZERO, QUARTER, HALF = np.float32(0), np.float32(0.25), np.float32(0.5)
+ZERO, QUARTER, HALF, ONE, INFINITY = np.array([0, 0.25, 0.5, 1, np.inf], np.float32)
 """With plain numbers in their place, numba would compute float32 fields in float64."""
 
 
-class Span(NamedTuple):
-    """The voxels from `start` to `stop` in a field. Only the `chosen` ones are written."""
-
-    start: int
-    stop: int
-    chosen: Any
-
-
 def read(field: np.ndarray, at: Any, offset: int) -> Any:
-    return field[at.start + offset : at.stop + offset]
+    return at.read(field, offset)
 
 
 def write(field: np.ndarray, at: Any, offset: int, values: Any) -> None:
-    np.copyto(read(field, at, offset), values, where=at.chosen)
+    field[offset:][at.index] = values
+
+
+def given(array: np.ndarray, at: Any, offset: int, default: Any) -> Any:
+    """Values of a caller's array. Where the `offset` leads out of the grid, they mean nothing."""
+    return at.given(array, offset) if len(array) else default
+
+
+def only(lanes: np.ndarray, at: Any, values: Any) -> Any:
+    """The values for the voxels in a row of `System.lanes`, and 0 for all others."""
+    return np.where(at.among(lanes), values, ZERO)
+
+
+def root(a: Any) -> Any:
+    return np.sqrt(a)
 
 
 def larger(a: Any, b: Any) -> Any:
@@ -46,78 +52,86 @@ def smaller(a: Any, b: Any) -> Any:
     return np.minimum(a, b)
 
 
-def beside(s: System, colour: int, stride: int) -> int:
-    """The offset in a field to the neighbour that lies `stride` further in the grid's flat order."""
-    return (1 - 2 * colour) * s.half + ((stride + colour) >> 1)
-
-
 def project(s: System, at: Any, values: Any) -> Any:
-    return smaller(larger(values, read(s.lower, at, 0)), read(s.upper, at, 0))
+    return smaller(larger(values, given(s.lower, at, 0, -INFINITY)), given(s.upper, at, 0, INFINITY))
 
 
-def assemble_face(s: System, at: Any, colour: int, axis: int, axes: Any, epsilon: Any) -> None:
-    """Set the weight of the face to the next voxel along `axis`, and add the face's Q to the `mass` of both voxels.
-
-    `axes` has the stride and 1/h of each axis, beginning with `axis` itself.
-    """
-    stride, per_mm = axes[0]
-    other = beside(s, colour, stride)
-    slope = (read(s.u, at, other) - read(s.u, at, 0)) * per_mm
+def face_norm(s: System, at: Any, here: int, axes: Any, epsilon: Any) -> Any:
+    """Q on the face after the offset `here`. `axes` has each axis's stride and 1/h, beginning with the face's own."""
+    there = here + axes[0][0]
+    slope = (read(s.u, at, there) - read(s.u, at, here)) * axes[0][1]
     square = epsilon * epsilon + slope * slope
     for along in range(1, len(axes)):
-        step, along_per_mm = axes[along]
-        here = read(s.u, at, beside(s, colour, step)) - read(s.u, at, beside(s, colour, -step))
-        there = read(s.u, at, (stride + step) >> 1) - read(s.u, at, (stride - step) >> 1)
-        slope = (here + there) * (QUARTER * along_per_mm)
+        step, per_mm = axes[along]
+        slope = read(s.u, at, here + step) - read(s.u, at, here - step)
+        slope = (slope + (read(s.u, at, there + step) - read(s.u, at, there - step))) * (QUARTER * per_mm)
         square = square + slope * slope
-    norm = np.sqrt(square)
-    edge = larger(read(s.edge, at, 0) + read(s.edge, at, other), ZERO)
-    write(s.weights, at, axis * len(s.u), edge * (HALF * per_mm * per_mm) / norm)
-    write(s.mass, at, 0, read(s.mass, at, 0) + norm)
-    write(s.mass, at, other, read(s.mass, at, other) + norm)
+    return root(square)
 
 
-def imbalance(s: System, at: Any, colour: int) -> tuple[Any, Any]:
+def assemble(s: System, at: Any, turns: Any, epsilon: Any, faces_per_time: Any) -> None:
+    """Begin a step from `u`. `turns` has the `axes` of `face_norm` for each axis."""
+    u, edge = read(s.u, at, 0), given(s.edge, at, 0, ONE)
+    norms = ZERO * u
+    for axis in range(len(turns)):
+        stride, per_mm = turns[axis][0]
+        norm = face_norm(s, at, 0, turns[axis], epsilon)
+        norms = norms + (face_norm(s, at, -stride, turns[axis], epsilon) + norm)
+        weight = (edge + given(s.edge, at, s.source_strides[axis], ONE)) * (HALF * per_mm * per_mm) / norm
+        write(s.weights, at, axis * len(s.u), only(s.lanes[FACES + axis], at, weight))
+    write(s.mass, at, 0, faces_per_time / norms)
+    write(s.previous, at, 0, u)
+
+
+def imbalance(s: System, at: Any) -> tuple[Any, Any]:
     """The imbalance of the voxels' equations, and the diagonal of the matrix."""
     u, diagonal = read(s.u, at, 0), read(s.mass, at, 0)
-    total = diagonal * (read(s.previous, at, 0) - u) - read(s.force, at, 0)
+    total = diagonal * (read(s.previous, at, 0) - u) - given(s.force, at, 0, ZERO)
     for axis in range(len(s.strides)):
-        before, after = beside(s, colour, -s.strides[axis]), beside(s, colour, s.strides[axis])
-        back, forth = read(s.weights, at, axis * len(s.u) + before), read(s.weights, at, axis * len(s.u))
-        total = total + (back * (read(s.u, at, before) - u) + forth * (read(s.u, at, after) - u))
+        stride = s.strides[axis]
+        back, forth = read(s.weights, at, axis * len(s.u) - stride), read(s.weights, at, axis * len(s.u))
+        total = total + (back * (read(s.u, at, -stride) - u) + forth * (read(s.u, at, stride) - u))
         diagonal = diagonal + (back + forth)
     return total, diagonal
 
 
-def relax(s: System, at: Any, colour: int, omega: Any) -> None:
-    """The update of projected SOR."""
-    total, diagonal = imbalance(s, at, colour)
-    write(s.u, at, 0, project(s, at, read(s.u, at, 0) + omega * total / diagonal))
+def relaxed(s: System, at: Any, omega: Any) -> Any:
+    """The values after an update of projected SOR."""
+    total, diagonal = imbalance(s, at)
+    return project(s, at, read(s.u, at, 0) + omega * total / diagonal)
 
 
-def residual(s: System, at: Any, colour: int, rounding: Any, scale: Any) -> Any:
+def residual(s: System, at: Any, rounding: Any, scale: Any) -> Any:
     """The complementarity residual |clip(u + τQ imbalance) - u|. It is NaN after an overflow.
 
     The rows of the paper's matrix sum to 1, so its maximum bounds the distance from the exact solution of the step.
     An imbalance does not count if a move by the share `rounding` of |u|, or of `scale` if that is larger, cancels it.
     """
-    total, diagonal = imbalance(s, at, colour)
+    total, diagonal = imbalance(s, at)
     u = read(s.u, at, 0)
-    noise = rounding * diagonal * larger(np.abs(u), scale)
+    noise = rounding * diagonal * larger(abs(u), scale)
     excess = larger(total - noise, ZERO) + smaller(total + noise, ZERO)
-    return np.abs(project(s, at, u + excess / read(s.mass, at, 0)) - u) + ZERO * total
+    return abs(project(s, at, u + excess / read(s.mass, at, 0)) - u) + ZERO * total
 
 
-def review(s: System, at: Any, colour: int, stirred: np.ndarray, sleep: Any, rest: Any, horizon: Any) -> Any:
-    """After a step, mark the voxels that changed by more than `sleep`. Returns which of them keep the contour moving.
+def restless(s: System, at: Any) -> Any:
+    """Which voxels the force would move, or differ from the next one along an axis."""
+    u = read(s.u, at, 0)
+    change = abs(project(s, at, u - given(s.force, at, 0, ZERO)) - u)
+    for axis in range(len(s.strides)):
+        change = change + abs(read(s.u, at, s.strides[axis]) - u)
+    return change > ZERO
+
+
+def review(s: System, at: Any, sleep: Any, rest: Any, horizon: Any) -> tuple[Any, Any]:
+    """After a step, which voxels changed by more than `sleep`, and which keep the contour moving.
 
     Such a voxel changed by more than `rest`, and lies at the contour or would change sign within `horizon` steps.
     """
     u, previous = read(s.u, at, 0), read(s.previous, at, 0)
-    change, inside = np.abs(u - previous), u < ZERO
-    matters = (inside != (previous < ZERO)) | (inside != (project(s, at, u + horizon * (u - previous)) < ZERO))
+    change, inside = abs(u - previous), u < ZERO
+    matters = (inside ^ (previous < ZERO)) | (inside ^ (project(s, at, u + horizon * (u - previous)) < ZERO))
     for axis in range(len(s.strides)):
-        before, after = beside(s, colour, -s.strides[axis]), beside(s, colour, s.strides[axis])
-        matters = matters | (inside != (read(s.u, at, before) < ZERO)) | (inside != (read(s.u, at, after) < ZERO))
-    write(stirred, at, 0, change > sleep)
-    return matters & (change > rest)
+        before, after = read(s.u, at, -s.strides[axis]), read(s.u, at, s.strides[axis])
+        matters = matters | (inside ^ (before < ZERO)) | (inside ^ (after < ZERO))
+    return change > sleep, matters & (change > rest)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .arrays import as_numbers
 from .errors import InputError, SegmentationWarning
 from .stepping import Stepper
-from .system import Grid, new_system
+from .system import new_system, volume
 
 DEFAULT_TOLERANCE = {"float32": 1e-5, "float64": 1e-8}
 """As a share of the range of the start."""
@@ -68,8 +68,10 @@ def evolve(
         raise InputError(f"solver is {solver!r}. Choose 'multigrid' or 'psor'.")
     tolerance = _default_tolerance(start, lower, upper) if tolerance is None else _as_number(tolerance, "tolerance")
 
-    grid = Grid(start.shape, start.dtype)
-    stepper = Stepper(grid, new_system(grid, start, edge, None, lower, upper), sizes, epsilon, lambda: None)
+    system = new_system(start.shape, start.dtype, edge, None, lower, upper)
+    volume(system.u, start.shape)[...] = start
+    stepper = Stepper(system, start.shape, sizes, epsilon, lambda: None)
+    stepper.mirror()
     worst = 0.0
     for step in range(math.ceil(stop_time / time_step * (1 - 1e-12))):
         with np.errstate(all="ignore"):
@@ -86,7 +88,7 @@ def evolve(
             SegmentationWarning,
             stacklevel=2,
         )
-    return grid.unpack(stepper.system.u)
+    return volume(system.u, start.shape).copy()
 
 
 def _as_start(initial: ArrayLike) -> np.ndarray:

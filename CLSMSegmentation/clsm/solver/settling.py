@@ -8,14 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .stepping import Stepper
-from .system import Grid, new_system
+from .system import new_system, volume
 
 HORIZON = 50.0
 """A voxel heads for a sign change if it would get there within this many usual steps at its present speed."""
 SLEEP = 0.02
 """A chunk leaves the band if nothing in or beside it changes by this share of `rest`. Much more freezes slow fronts."""
-SMALL = 2000
-"""On a grid of up to this many voxels, finding the band would take longer than it saves."""
 FEWEST_SWEEPS, MOST_SWEEPS = 3, 16
 """The sweeps for a step on the band. Few suffice on a thin band, but the wide free regions of a long run need more."""
 
@@ -66,13 +64,19 @@ def settle(
     """
     shape = next(array.shape for array in (initial, force) if array is not None)
     usual = usual_step(shape, spacing, epsilon, forced=force is not None)
-    if initial is None:
-        assert force is not None
-        initial = force * np.float32(-max(time_step, usual))
-    steps, grid = 0, Grid(initial.shape, np.float32)
-    system = new_system(grid, initial, edge, force, lower, upper, lambda: on_step(steps))
-    np.minimum(np.maximum(system.u, system.lower, out=system.u), system.upper, out=system.u)
-    stepper = Stepper(grid, system, spacing, epsilon, lambda: on_step(steps))
+    steps, system = 0, new_system(shape, np.float32, edge, force, lower, upper)
+    u = volume(system.u, shape)
+    start, gain = (force, -max(time_step, usual)) if initial is None else (initial, 1)
+    for combine, first, second in (
+        (np.multiply, start, np.float32(gain)),
+        (np.maximum, u, lower),
+        (np.minimum, u, upper),
+    ):
+        on_step(steps)  # Each pass over a large grid takes its time.
+        if first is not None and second is not None:
+            combine(first, second, out=u)
+    stepper = Stepper(system, shape, spacing, epsilon, lambda: on_step(steps))
+    stepper.mirror()
     banded, pace = force is not None and solver != "psor", min(time_step / usual, 1)
     rest *= pace
     if tolerance is None:
@@ -80,20 +84,20 @@ def settle(
     # A very short step changes u by less than float32 can show. Standing still then proves nothing.
     measurable = pace == 1 or SLEEP * rest > np.spacing(np.float32(min(spacing)))
     limits = [np.float32(limit) for limit in (SLEEP * rest, rest, HORIZON / pace)]
-    stirred, converged = np.zeros(len(system.u), bool), False
-    with np.errstate(all="ignore"):  # NumPy also computes the voxels between the band's runs, and discards them.
-        while steps < max_steps and stepper.band and not converged:
+    marks, converged, omega = np.zeros(len(system.sources), np.uint16), False, stepper.best_omega(time_step)
+    with np.errstate(all="ignore"):  # An overflow shows in the residual.
+        if banded:
+            stepper.mark_restless(marks)
+        while steps < max_steps and not converged:
             if banded:
                 sweeps = min(FEWEST_SWEEPS + steps // 4, MOST_SWEEPS)
+                stepper.narrow(marks)
                 stepper.assemble(time_step)
-                stepper.relax(min(2 - 2.2 / (sweeps + 1), stepper.best_omega(time_step)), sweeps)
+                stepper.relax(min(2 - 2.2 / (sweeps + 1), omega), sweeps)
             else:
                 stepper.step(time_step, tolerance, solver)
             steps += 1
-            moving = [stepper.kernels.review(system, runs, stirred, *limits) for runs in stepper.portions()]
-            converged = not any(moving) and stepper.residual() <= tolerance
-            if banded and not converged and initial.size > SMALL:
-                stepper.narrow(stirred)
-    converged, u = bool(measurable) and (converged or not stepper.band), system.u
+            moving = [stepper.kernels.review(system, chunks, marks, *limits) for chunks in stepper.portions()]
+            converged = (not any(moving) and stepper.residual() <= tolerance) or (banded and not marks.any())
     del system, stepper  # This frees all other fields before the result takes memory.
-    return Settled(grid.unpack(u), steps, converged)
+    return Settled(u.copy(), steps, bool(measurable and converged))

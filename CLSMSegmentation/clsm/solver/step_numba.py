@@ -1,7 +1,6 @@
-"""Applies the `equations` to a part of the grid with numba. `step_numpy` has the same functions, and documents them.
+"""Applies the `equations` to a list of chunks with numba. `step_numpy` has the same functions, and documents them.
 
-The speed depends on the compiler turning each innermost loop into vector instructions.
-numba's cache does not notice an edit to `equations.py`, so delete `__pycache__` after one.
+numba's cache does not notice an edit to the files that this one imports, so delete `__pycache__` after one.
 """
 
 from __future__ import annotations
@@ -13,117 +12,109 @@ from numba.extending import overload, register_jitable
 
 from . import equations
 from .backend import kernel
-from .system import CHUNK, System
+from .equations import INFINITY, ZERO
+from .lanes import among, filled, largest, load, magnitude, sqrt, store, where
+from .system import ALL, WIDTH, System
 
-# Only `collect` allocates memory. Without numba's runtime, handing a System on costs no reference counts.
+# No kernel allocates memory. Without numba's runtime, handing a System on costs no reference counts.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _compiled = kernel(**_OPTIONS)
 _INLINED: Any = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
-for _name in ("beside", "project", "assemble_face", "imbalance", "relax", "residual", "review"):
+for _name in ("project", "face_norm", "assemble", "imbalance", "relaxed", "residual", "restless", "review"):
     register_jitable(**_INLINED)(getattr(equations, _name))
 
 
-# NumPy's maximum and minimum look for NaN, which would take as long as all the rest of a sweep.
-overload(equations.larger, jit_options=_INLINED, strict=False)(lambda a, b: lambda a, b: a if a > b else b)
-overload(equations.smaller, jit_options=_INLINED, strict=False)(lambda a, b: lambda a, b: a if a < b else b)
+@register_jitable(**_INLINED)
+def _chunk(s: System, n: int) -> tuple[int, int, int]:
+    """A chunk's `at`: its index in a field, its index in a caller's array, and its number. A voxel's has no number."""
+    return n * WIDTH, s.sources[np.uint64(n)], n  # An unsigned index needs no test for being negative.
 
 
-@overload(equations.read, jit_options=_INLINED, strict=False)
-def _read(field: Any, at: Any, offset: Any) -> Any:
-    # An unsigned index needs no test for being negative.
-    return lambda field, at, offset: field[np.uint64(at + offset)]
+def _given_chunk(array: np.ndarray, at: Any, offset: int, default: Any) -> Any:
+    first, values = at[1] + offset, filled(array, default)
+    if first + WIDTH <= len(array):
+        return load(array, first)
+    for lane in range(len(array) - first):  # The array ends within the chunk.
+        values = where(1 << lane, array[first + lane], values)
+    return values
 
 
-@overload(equations.write, jit_options=_INLINED, strict=False)
-def _write(field: Any, at: Any, offset: Any, values: Any) -> Any:
-    def write(field: np.ndarray, at: int, offset: int, values: Any) -> None:
-        field[np.uint64(at + offset)] = values
-
-    return write
+def _given_voxel(array: np.ndarray, at: Any, offset: int, default: Any) -> Any:
+    return array[np.uint64(at[1] + offset)] if len(array) else default
 
 
-@_compiled
-def mirror(u: np.ndarray, ghosts: np.ndarray, nearest: np.ndarray) -> None:
-    for n in range(len(ghosts)):
-        u[ghosts[n]] = u[nearest[n]]
+def _read_voxel(field: np.ndarray, at: Any, offset: int) -> Any:
+    return field[np.uint64(at[0] + offset)]
 
 
-@_compiled
-def begin(s: System, runs: np.ndarray) -> None:
-    for colour in range(2):
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                s.previous[np.uint64(at)], s.mass[np.uint64(at)] = s.u[np.uint64(at)], 0
-
-
-@_compiled
-def assemble_faces(s: System, runs: np.ndarray, turns: Any, epsilon: Any) -> None:
-    for face in range(2 * len(turns)):  # With the runs outermost, setting up each short loop would take most time.
-        colour, axis, axes = face % 2, face // 2, turns[face // 2]
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                equations.assemble_face(s, at, colour, axis, axes, epsilon)
+# Each entry takes the types of the arguments, and returns the function for them.
+_FORMS: dict[Any, Any] = {
+    equations.read: lambda a, at, n: _read_voxel if len(at) == 2 else lambda a, at, n: load(a, at[0] + n),
+    equations.write: lambda a, at, n, values: lambda a, at, n, values: store(a, at[0] + n, values),
+    equations.given: lambda a, at, n, default: _given_voxel if len(at) == 2 else _given_chunk,
+    equations.only: lambda lanes, at, values: lambda lanes, at, values: where(lanes[np.uint64(at[2])], values, ZERO),
+    equations.root: lambda a: lambda a: sqrt(a),
+    equations.larger: lambda a, b: (lambda a, b: where(a > b, a, b)) if among(a) else lambda a, b: max(a, b),
+    equations.smaller: lambda a, b: (lambda a, b: where(a < b, a, b)) if among(a) else lambda a, b: min(a, b),
+    abs: lambda a: among(a) and (lambda a: magnitude(a)),
+}
+for _function, _form in _FORMS.items():
+    overload(_function, jit_options=_INLINED, strict=False)(_form)
 
 
 @_compiled
-def finish(s: System, runs: np.ndarray, faces_per_time: Any) -> None:
-    for colour in range(2):
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                s.mass[np.uint64(at)] = faces_per_time / s.mass[np.uint64(at)]
+def assemble(s: System, chunks: np.ndarray, turns: Any, epsilon: Any, faces_per_time: Any) -> None:
+    for n in chunks:
+        equations.assemble(s, _chunk(s, n), turns, epsilon, faces_per_time)
 
 
 @_compiled
-def relax(s: System, runs: np.ndarray, omega: Any, sweeps: int) -> None:
-    for half_sweep in range(2 * sweeps):
-        colour = half_sweep % 2
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                equations.relax(s, at, colour, omega)
+def relax(s: System, chunks: np.ndarray, omega: Any, sweeps: int) -> None:
+    # Each half sweep follows the one before at the distance of a block, which holds all of a chunk's neighbours.
+    # So the fields come from memory once, however many sweeps there are.
+    block = max(s.strides[0] // WIDTH, 2 * WIDTH)
+    blocks = (len(chunks) + block - 1) // block
+    for front in range(blocks + 2 * sweeps - 1):
+        for half in range(max(front - blocks + 1, 0), min(front + 1, 2 * sweeps)):
+            # A result is stored one chunk late, as a load that overlaps a fresh store would have to wait for it.
+            late_at, late, colour = 0, load(s.u, 0), s.lanes[half % 2]
+            for n in chunks[(front - half) * block : (front - half + 1) * block]:
+                u = where(colour[np.uint64(n)], equations.relaxed(s, _chunk(s, n), omega), load(s.u, n * WIDTH))
+                store(s.u, late_at, late)
+                late_at, late = n * WIDTH, u
+            store(s.u, late_at, late)
 
 
 @_compiled
-def relax_in_order(s: System, runs: np.ndarray, omega: Any, sweeps: int) -> None:
+def relax_in_order(s: System, chunks: np.ndarray, omega: Any, sweeps: int) -> None:
     for _ in range(sweeps):
-        for run in range(len(runs)):
-            for at in range(runs[run, 0], runs[run, 1]):
-                equations.relax(s, at, 0, omega)
-                equations.relax(s, at + s.half, 1, omega)
+        for n in chunks:
+            for lane in range(WIDTH):
+                if s.lanes[ALL, n] >> lane:
+                    s.u[n * WIDTH + lane] = equations.relaxed(s, (n * WIDTH + lane, s.sources[n] + lane), omega)
 
 
 @_compiled
-def residual(s: System, runs: np.ndarray, rounding: Any, scale: Any) -> float:
-    # Floats that are not negative have the order of their bits, with NaN last. Only a maximum of integers vectorises.
-    largest = 0
-    for colour in range(2):
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                size: Any = np.float64(abs(equations.residual(s, at, colour, rounding, scale)))
-                largest = max(largest, size.view(np.int64))
-    return np.int64(largest).view(np.float64)
+def residual(s: System, chunks: np.ndarray, rounding: Any, scale: Any) -> float:
+    worst = filled(s.u, ZERO)
+    for n in chunks:
+        size = equations.only(s.lanes[ALL], _chunk(s, n), equations.residual(s, _chunk(s, n), rounding, scale))
+        worst = equations.larger(where(size < INFINITY, size, INFINITY), worst)
+    return largest(worst)
 
 
 @_compiled
-def review(s: System, runs: np.ndarray, stirred: np.ndarray, sleep: Any, rest: Any, horizon: Any) -> bool:
-    moving = False
-    for colour in range(2):
-        for run in range(len(runs)):
-            for at in range(runs[run, 0] + colour * s.half, runs[run, 1] + colour * s.half):
-                moving |= equations.review(s, at, colour, stirred, sleep, rest, horizon)
-    return moving
+def mark_restless(s: System, chunks: np.ndarray, marks: np.ndarray) -> None:
+    for n in chunks:
+        marks[n] = s.lanes[ALL, n] & equations.restless(s, _chunk(s, n))
 
 
-@kernel()
-def collect(s: System, marks: np.ndarray, first: int, end: int) -> np.ndarray:
-    awake, black = np.zeros(end - first + 1, np.uint64), len(marks) // 2
-    for stride in s.strides:
-        near = stride // (2 * CHUNK)
-        for shift in (-near - 1, -near, near, near + 1):
-            for n in range(end - first):
-                awake[n] |= marks[np.uint64(first + shift + n)] | marks[np.uint64(black + first + shift + n)]
-    ends, count = np.empty(len(awake), np.int64), 0
-    for n in range(len(awake)):
-        ends[count] = CHUNK * (first + n)
-        count += (awake[n] != 0) != count % 2
-    return ends[:count].copy().reshape(-1, 2)
+@_compiled
+def review(s: System, chunks: np.ndarray, marks: np.ndarray, sleep: Any, rest: Any, horizon: Any) -> bool:
+    found = 0
+    for n in chunks:
+        stirred, moving = equations.review(s, _chunk(s, n), sleep, rest, horizon)
+        marks[n] = s.lanes[ALL, n] & stirred
+        found |= s.lanes[ALL, n] & moving
+    return found != 0

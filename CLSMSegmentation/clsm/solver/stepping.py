@@ -9,7 +9,8 @@ import numpy as np
 
 from . import equations
 from .backend import kernels
-from .system import CHUNK, Grid, System
+from .step_numpy import Voxels
+from .system import ALL, WIDTH, System, volume
 
 PORTION = 2**17
 """The most chunks in one call of a kernel. It bounds the wait for a cancellation."""
@@ -26,56 +27,69 @@ class Stepper:
     """Runs the kernels on the band, which is at first the whole grid. It calls `pulse` at short intervals."""
 
     def __init__(
-        self, grid: Grid, system: System, spacing: Sequence[float], epsilon: float, pulse: Callable[[], None]
+        self, system: System, shape: Sequence[int], spacing: Sequence[float], epsilon: float, pulse: Callable[[], None]
     ) -> None:
-        self.grid, self.system, self.spacing, self.epsilon, self.pulse = grid, system, spacing, epsilon, pulse
-        self.kernels, self.real = kernels(__package__, "step"), grid.dtype.type
-        axes = tuple((stride, self.real(1 / h)) for stride, h in zip(grid.strides, spacing, strict=True))
+        self.system, self.shape, self.spacing, self.epsilon, self.pulse = system, shape, spacing, epsilon, pulse
+        self.kernels, self.real = kernels(__package__, "step"), system.u.dtype.type
+        axes = tuple((stride, self.real(1 / h)) for stride, h in zip(system.strides, spacing, strict=True))
         self._turns = tuple(axes[axis:] + axes[:axis] for axis in range(len(axes)))
-        self._portions = [(first, min(first + PORTION, grid.chunks.stop)) for first in grid.chunks[::PORTION]]
-        self.band = [CHUNK * np.array([ends]) for ends in self._portions]
+        self._sides = [volume(system.u, shape, ghosts=1).swapaxes(0, axis) for axis in range(len(shape))]
+        self.band = np.flatnonzero(system.lanes[ALL] != 0)
 
-    def narrow(self, stirred: np.ndarray) -> None:
-        """From now on, work on the chunks that hold a `stirred` voxel or a neighbour of one."""
-        marks = stirred.view(np.uint64)  # The marks of one colour in a chunk make one number.
-        found = (self.kernels.collect(self.system, marks, first, end) for first, end in self._portions)
-        self.band = [runs for runs in found if len(runs)]
+    def mirror(self) -> None:
+        """Give each ghost voxel the value of the nearest voxel of the grid. It is due after any change to `u`."""
+        for side in self._sides:
+            side[0], side[-1] = side[1], side[-2]
+
+    def mark_restless(self, marks: np.ndarray) -> None:
+        for chunks in self.portions():
+            self.kernels.mark_restless(self.system, chunks, marks)
+
+    def narrow(self, marks: np.ndarray) -> None:
+        """From now on, work on the chunks that hold a marked voxel or a neighbour of one. This clears the marks."""
+        near = marks.copy()
+        near[1:] |= marks[:-1] >> (WIDTH - 1)
+        near[:-1] |= marks[1:] << (WIDTH - 1)
+        for stride in self.system.strides[:-1]:
+            near[stride // WIDTH :] |= marks[: -stride // WIDTH]
+            near[: -stride // WIDTH] |= marks[stride // WIDTH :]
+        near &= self.system.lanes[ALL]
+        marks[:] = 0
+        del self.band  # The old list and the new one need not take memory together.
+        self.band = (near != 0).nonzero()[0]
 
     def portions(self) -> Iterator[np.ndarray]:
-        for n, runs in enumerate(self.band):
-            if n:
+        for first in range(0, len(self.band), PORTION):
+            if first:
                 self.pulse()
-            yield runs
+            yield self.band[first : first + PORTION]
 
     def assemble(self, time_step: float) -> None:
         """Set up the equations of a step from `u`.
 
-        At the rim of a narrow band, a voxel's Q lacks the faces to its sleeping neighbours. That slows the voxel down
-        for one step, and does not change the state of rest.
+        At the rim of a narrow band, a face from a sleeping voxel keeps its old weight, which is 0 at first. That voxel
+        wakes as soon as its neighbour stirs, so the state of rest is the same.
         """
-        self.kernels.mirror(self.system.u, self.grid.ghosts, self.grid.nearest)
-        for runs in self.portions():
-            self.kernels.begin(self.system, runs)
-        for runs in self.portions():
-            self.kernels.assemble_faces(self.system, runs, self._turns, self.real(self.epsilon))
-        for runs in self.portions():
-            self.kernels.finish(self.system, runs, self.real(2 * len(self.spacing) / time_step))
+        faces_per_time = self.real(2 * len(self.spacing) / time_step)
+        for chunks in self.portions():
+            self.kernels.assemble(self.system, chunks, self._turns, self.real(self.epsilon), faces_per_time)
 
     def relax(self, omega: float, sweeps: int, *, in_order: bool = False) -> None:
         self.pulse()
         kernel = self.kernels.relax_in_order if in_order else self.kernels.relax
-        for runs in self.portions():
-            kernel(self.system, runs, self.real(omega), sweeps)
+        for chunks in self.portions():
+            kernel(self.system, chunks, self.real(omega), sweeps)
+        self.mirror()
 
     def residual(self, scale: float = 0.0) -> float:
         """The largest residual on the band, or infinity after an overflow."""
         rounding = self.real(ROUNDING * np.finfo(self.real).eps)
-        found = [self.kernels.residual(self.system, runs, rounding, self.real(scale)) for runs in self.portions()]
-        return max(found) if math.isfinite(sum(found)) else math.inf
+        found = [self.kernels.residual(self.system, chunks, rounding, self.real(scale)) for chunks in self.portions()]
+        return max(found, default=0.0) if math.isfinite(sum(found)) else math.inf
 
     def best_omega(self, time_step: float) -> float:
         """The best ω for a step if Q and g were constant and no barrier were touched (Young's formula)."""
-        coupling = 2 * time_step * sum(1 / h / h for h, n in zip(self.spacing, self.grid.shape, strict=True) if n > 1)
+        coupling = 2 * time_step * sum(1 / h / h for h, n in zip(self.spacing, self.shape, strict=True) if n > 1)
         jacobi_radius = 1 - 1 / (1 + coupling)
         return min(2 / (1 + math.sqrt(1 - jacobi_radius**2)), 1.99)
 
@@ -105,20 +119,17 @@ class Stepper:
         from scipy import sparse
         from scipy.sparse.linalg import cg
 
-        s, first, end = self.system, CHUNK * self.grid.chunks.start, CHUNK * self.grid.chunks.stop
-        total, diagonal = np.zeros((2, len(s.u)))
-        for colour in (0, 1):
-            at = equations.Span(first + colour * s.half, end + colour * s.half, True)
-            total[at.start : at.stop], diagonal[at.start : at.stop] = equations.imbalance(s, at, colour)
-        pressed = (s.u <= s.lower) & (total < 0) | (s.u >= s.upper) & (total > 0)
-        free = np.flatnonzero((s.edge >= 0) & ~pressed)
-        flat = 2 * (free % s.half) + free // s.half
-        rows, columns = np.tile(free, len(s.strides)), self.grid.index(np.add.outer(s.strides, flat).ravel())
+        s, at = self.system, Voxels(self.system, self.band)
+        total, diagonal = (values.astype(float) for values in equations.imbalance(s, at))
+        u = s.u[at.index]
+        pressed = (total != 0) & (equations.project(s, at, np.copysign(np.inf, total)) == u)
+        free, total, diagonal = at.index[~pressed], total[~pressed], diagonal[~pressed]
+        rows, columns = np.tile(free, len(s.strides)), np.add.outer(s.strides, free).ravel()
         weights = s.weights.reshape(len(s.strides), -1)[:, free].ravel().astype(float)
         links = sparse.csr_array((weights, (rows, columns)), shape=(len(s.u),) * 2)[free][:, free]
-        matrix = sparse.diags_array(diagonal[free]) - links - links.T
-        jacobi = sparse.diags_array(1 / diagonal[free])
+        matrix, jacobi = sparse.diags_array(diagonal) - links - links.T, sparse.diags_array(1 / diagonal)
         move, _ = cg(
-            matrix, total[free], rtol=1e-6, maxiter=MAX_SWEEPS // PATIENCE, M=jacobi, callback=lambda _: self.pulse()
+            matrix, total, rtol=1e-6, maxiter=MAX_SWEEPS // PATIENCE, M=jacobi, callback=lambda _: self.pulse()
         )
-        s.u[free] = np.clip(s.u[free] + move, s.lower[free], s.upper[free])
+        u[~pressed] += move
+        s.u[at.index] = equations.project(s, at, u)

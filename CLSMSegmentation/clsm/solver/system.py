@@ -1,27 +1,33 @@
 """How the fields of a time step lie in memory.
 
-The grid gets a border of ghost voxels, and is padded to an odd size along each axis. In its flat order, the even (red)
-voxels then have only odd (black) neighbours, and the other way round. A field holds all red voxels first and then all
-black ones. So a sweep over one colour reads and writes contiguous memory, which both numba and NumPy do quickly.
+The solver's own fields have a border of ghost voxels, and their rows are padded to whole chunks. The caller's arrays
+are read where they are. Kernels work on lists of chunks: chunk n begins at the index n · WIDTH of a field.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-CHUNK = 8
-"""The narrow band is made of chunks, each of this many red voxels in a row and the black ones between them."""
+WIDTH = 16
+"""A chunk is this many voxels of one row."""
+
+RED, BLACK, ALL, FACES = range(4)
+"""The rows of `System.lanes`. Row FACES + axis has the voxels that are not the last along that axis."""
 
 
 class System(NamedTuple):
-    """The flat fields of one problem. `half` is where the black voxels begin.
+    """The flat fields of one problem.
 
-    `weights` holds one field for each axis. A weight belongs to the face between a voxel and the next one.
-    `strides` are the distances to those next voxels in the grid's flat order.
+    Attributes:
+        weights: One field for each axis. A weight belongs to the face between a voxel and the next one.
+        edge, force, lower, upper: The caller's arrays. They are empty if not given.
+        sources: For each chunk, the index of its first voxel in the caller's arrays.
+        lanes: For each chunk, sets of its voxels with one bit for each. Ghost voxels are in none of them.
+        strides, source_strides: The distance to the next voxel along each axis, in a field and in a caller's array.
     """
 
     u: np.ndarray
@@ -32,75 +38,53 @@ class System(NamedTuple):
     force: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    half: int
+    sources: np.ndarray
+    lanes: np.ndarray
     strides: tuple[int, ...]
+    source_strides: tuple[int, ...]
 
 
-class Grid:
-    """Moves arrays of one shape into fields and back. `nearest` has the grid's voxel for each of the `ghosts`."""
-
-    def __init__(self, shape: Sequence[int], dtype: Any) -> None:
-        self.shape, self.dtype = tuple(shape), np.dtype(dtype)
-        self._padded = tuple((n + 2) | 1 for n in shape)
-        self._inner = tuple(slice(1, n + 1) for n in shape)
-        self.strides = tuple(math.prod(self._padded[axis + 1 :]) for axis in range(len(shape)))
-        # A margin before and after the grid lets each voxel read all its neighbours.
-        self._margin = 2 * CHUNK * math.ceil(sum(self.strides) / (2 * CHUNK))
-        self.chunks = range(
-            self._margin // (2 * CHUNK), math.ceil((self._margin + math.prod(self._padded)) / (2 * CHUNK))
-        )
-        self.half = CHUNK * (self.chunks.start + self.chunks.stop)
-        inwards: Any = np.int32(0)  # From each voxel to the nearest one of the grid, in the flat order.
-        for n, size, stride in zip(shape, self._padded, self.strides, strict=True):
-            inwards = np.add.outer(inwards, np.array([stride] + [0] * n + [-stride, -2 * stride], np.int32)[:size])
-        ghosts = np.flatnonzero(inwards != 0)
-        small = np.uint32 if 2 * self.half < 2**32 else np.uint64
-        self.ghosts = self.index(self._margin + ghosts).astype(small)
-        self.nearest = self.index(self._margin + ghosts + inwards.take(ghosts)).astype(small)
-
-    def index(self, flat: Any) -> Any:
-        """Where a voxel lies in a field, from its place in the flat order."""
-        return (flat & 1) * self.half + (flat >> 1)
-
-    def pack(self, values: np.ndarray | float, ghost: float) -> np.ndarray:
-        """Copy an array into a new field, with `ghost` everywhere outside the grid."""
-        flat = np.full(2 * self.half, ghost, self.dtype)
-        self._volume(flat)[...] = values
-        return np.concatenate([flat[::2], flat[1::2]])
-
-    def unpack(self, field: np.ndarray) -> np.ndarray:
-        flat = np.empty_like(field)
-        flat[::2], flat[1::2] = field[: self.half], field[self.half :]
-        return self._volume(flat).copy()
-
-    def _volume(self, flat: np.ndarray) -> np.ndarray:
-        return flat[self._margin : self._margin + math.prod(self._padded)].reshape(self._padded)[self._inner]
-
-
-def new_system(
-    grid: Grid,
-    start: np.ndarray,
-    edge: np.ndarray | None,
-    force: np.ndarray | None,
-    lower: np.ndarray | None,
-    upper: np.ndarray | None,
-    pulse: Callable[[], None] = lambda: None,
-) -> System:
-    """Copy a problem into fields. `pulse` is called before each of them, as a large one takes its time."""
-
-    def packed(values: np.ndarray | None, default: float, ghost: float) -> np.ndarray:
-        pulse()
-        return grid.pack(default if values is None else values, ghost)
-
-    return System(
-        u=packed(start, 0, 0),
-        edge=packed(edge, 1, -np.inf),  # A face's mean is cut off at 0, so nothing flows to a ghost voxel.
-        force=packed(force, 0, 0),
-        lower=packed(lower, -np.inf, -np.inf),
-        upper=packed(upper, np.inf, np.inf),
-        previous=np.zeros(2 * grid.half, grid.dtype),
-        mass=np.zeros(2 * grid.half, grid.dtype),
-        weights=np.zeros(2 * grid.half * len(grid.shape), grid.dtype),
-        half=grid.half,
-        strides=grid.strides,
+def new_system(shape: Sequence[int], dtype: Any, *given: np.ndarray | None) -> System:
+    """A system whose own fields are 0. `given` is the edge, the force, the lower barrier and the upper barrier."""
+    padded = _padded(shape)
+    size = math.prod(padded) + 2 * WIDTH
+    rows: Any = np.indices((*shape[:-1], 1), sparse=True)[:-1]
+    strides, source_strides = (tuple(math.prod(n[1 + axis :]) for axis in range(len(n))) for n in (padded, shape))
+    tables = (
+        np.zeros(size // WIDTH, np.int32 if size < 2**31 else np.int64),
+        np.zeros((FACES + len(shape), size // WIDTH), np.uint16),
     )
+    inner: Any = ..., *(slice(1, -1) for _ in rows), slice(math.ceil(shape[-1] / WIDTH))
+    sources, lanes = (table[..., 1:-1].reshape(*table.shape[:-1], *padded[:-1], -1)[inner] for table in tables)
+    first = np.arange(0, shape[-1], WIDTH)
+    sources[...] = sum(row * stride for row, stride in zip(rows, source_strides, strict=False)) + first
+    lanes[ALL:], lanes[-1] = ((1 << np.minimum(end - first, WIDTH)) - 1 for end in (shape[-1], shape[-1] - 1))
+    lanes[RED] = lanes[ALL] & (int("01" * (WIDTH // 2), 2) << (sum(rows) & 1))
+    lanes[BLACK] = lanes[ALL] ^ lanes[RED]
+    for axis in range(len(rows)):
+        lanes[FACES + axis].swapaxes(0, axis)[-1] = 0
+    u, previous, mass, weights = (_aligned_zeros(count * size, dtype) for count in (1, 1, 1, len(shape)))
+    edge, force, lower, upper = (_flat(values, dtype) for values in given)
+    return System(u, previous, mass, weights, edge, force, lower, upper, *tables, strides, source_strides)
+
+
+def volume(field: np.ndarray, shape: Sequence[int], ghosts: int = 0) -> np.ndarray:
+    """A view of a field as an array of `shape`, with a border of 0 or 1 `ghosts`."""
+    padded = field[WIDTH - 1 : -WIDTH - 1].reshape(_padded(shape))
+    return padded[tuple(slice(1 - ghosts, n + 1 + ghosts) for n in shape)]
+
+
+def _padded(shape: Sequence[int]) -> tuple[int, ...]:
+    return *(n + 2 for n in shape[:-1]), WIDTH * math.ceil((shape[-1] + 2) / WIDTH)
+
+
+def _aligned_zeros(size: int, dtype: Any) -> np.ndarray:
+    """An array that starts on a cache line, so that no chunk straddles two."""
+    block = np.zeros(size + WIDTH, dtype)
+    return block[-block.ctypes.data % 64 // block.itemsize :][:size]
+
+
+def _flat(values: np.ndarray | None, dtype: Any) -> np.ndarray:
+    flat = np.empty(0, dtype) if values is None else np.ascontiguousarray(values, dtype).reshape(-1)
+    flat.setflags(write=False)  # Else numba would compile again for each mix of writable and read-only arrays.
+    return flat
