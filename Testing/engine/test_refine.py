@@ -10,6 +10,7 @@ from scipy import ndimage
 
 import clsm
 from clsm.correction import expected
+from clsm.correction.crossing import crosses_out
 from clsm.phantom import heart_phantom
 from engine.shapes import dice, honours, photograph, radius
 
@@ -194,6 +195,21 @@ def test_a_dab_fills_a_large_gap_that_edges_enclose(place):
     labels = refine(HEART.image, HEART.truth * ~gap, dab, spacing=HEART.spacing)
     assert (labels[5] == HEART.truth[5])[gap[5]].mean() > 0.9
     assert np.count_nonzero((labels[5] != HEART.truth[5]) & ~gap[5]) < 5
+
+
+def test_a_stroke_beside_the_border_does_not_flood_a_vessel_of_the_same_grey():
+    vessel = (np.hypot(K - 24, J - 32) < 7) & (I > 30) & (I < 90)
+    image = photograph(BALL | vessel)
+    assert not refine(image, BALL, (1, np.s_[24, 29:36, 49]))[I > 60].any()
+    assert refine(image, BALL, (1, np.s_[24, 29:36, 66]))[vessel].mean() > 0.9
+
+
+@pytest.mark.parametrize("degrees", [0, 20, 45, 90, 135])
+@pytest.mark.parametrize(("length", "crosses"), [(27, False), (34, True)])
+def test_the_length_that_crosses_a_region_out_is_the_same_in_every_direction(degrees, length, crosses):
+    stroke, way = np.zeros((60, 60), bool), np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    stroke[tuple(np.rint(30 + np.outer(way, np.linspace(-0.5, 0.5, 200) * (length - 1))).astype(int))] = True
+    assert crosses_out(stroke, radius((60, 60), (30, 30)) < 20.5, (1, 1)) == crosses
 
 
 @pytest.mark.parametrize("setting", [{"model": "edge"}, {"push": 0.5}])

@@ -25,10 +25,12 @@ def crosses_out(outside: np.ndarray, region: np.ndarray, spacing: Sequence[float
     box = grown(bounding_box(region) or (), [1] * region.ndim, region.shape)
     depth = distance_to(~region[box], spacing)
     strokes = ndimage.label(outside, np.ones((3,) * region.ndim))[0]
-    boxes = ndimage.find_objects(strokes)
     through = np.unique(strokes[box][outside[box] & (depth >= DEEP * depth.max())])
-    return any(_width(boxes[n - 1], spacing) >= ACROSS * _width(box, spacing) for n in through)
+    return any(_width(strokes == n, spacing) >= ACROSS * _width(region, spacing) for n in through)
 
 
-def _width(box: tuple[slice, ...], spacing: Sequence[float]) -> float:
-    return max((side.stop - side.start) * h for side, h in zip(box, spacing, strict=True))
+def _width(mask: np.ndarray, spacing: Sequence[float]) -> float:
+    """The largest extent of a 2D mask in any direction, in mm."""
+    angles = np.radians(np.arange(0, 180, 5))
+    along = (np.argwhere(mask) * spacing) @ [np.cos(angles), np.sin(angles)]
+    return float(np.ptp(along, axis=0).max()) + min(spacing)

@@ -31,6 +31,9 @@ RIM = 3 * BRIDGE
 LARGEST = 2.0
 """Tissue that is over this many times as large as either label around it is a whole organ, and no mistake."""
 
+FARTHEST = 8.0
+"""In a volume, a mistake reaches at most this many times as far from the label as its mark does."""
+
 
 def likeness_of(image: np.ndarray, labels: np.ndarray, mark: Mark, box: Box) -> Likeness | None:
     """A function that gives 1 for the mark's intensity, and -1 for that just beyond the label's border in `box`.
@@ -54,13 +57,13 @@ def likeness_of(image: np.ndarray, labels: np.ndarray, mark: Mark, box: Box) -> 
 def enclosed(problem: Problem, labels: np.ndarray, mark: Mark, likeness: Likeness) -> tuple[Mend | None, Box]:
     """The mend, if the mark's tissue adjoins its label and ends at edges or other labels, and the box searched."""
     spacing, value, width = problem.spacing, problem.strokes[tuple(mark.voxels[0])], min(problem.spacing)
-    # In a volume, tissue that reaches very far has more likely found a way into the next organ.
     for times in (1, 2) if problem.across is None else (1, 2, 4):
         box = mark.around(times * SURROUNDINGS * width, spacing)
         evidence, own, strokes = likeness(problem.image[box]), labels[box] == mark.label, problem.strokes[box]
         free = (labels[box] == mark.wrong) & ((strokes == 0) | (strokes == value))
         like = free & (evidence > 0)
-        body = joined_to(like & (blur(like, BRIDGE * width, spacing) > SOLID), mask_on(box, mark.voxels))
+        marked = mask_on(box, mark.voxels)
+        body = joined_to(like & (blur(like, BRIDGE * width, spacing) > SOLID), marked)
         size = np.count_nonzero(body)
         if size > LARGEST * min(np.count_nonzero(own), np.count_nonzero(free) - size):
             break
@@ -69,6 +72,9 @@ def enclosed(problem: Problem, labels: np.ndarray, mark: Mark, likeness: Likenes
             near, own = RIM - geodesic(body[part], spacing) / width, own[part]
             if not (near[own] > 0).any():
                 break
+            away = geodesic(own, spacing)
+            if problem.across is None and away[body[part]].max() > FARTHEST * away[marked[part]].max():
+                break  # The mark only moves the border a little, and the tissue goes on as another organ.
             found = solved(
                 problem, mark, placed(part, box), np.minimum(evidence[part], near), width / 2, own, free[part]
             )
