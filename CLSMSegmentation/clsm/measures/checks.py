@@ -50,7 +50,7 @@ def heart_flags(labels: np.ndarray, spacing: Sequence[float], *, size: float = 1
         size: The heart's width relative to an adult human's.
     """
     cine = labels if labels.ndim == 4 else labels[None]
-    if (box := bounding_box(cine.any(axis=0))) is None:
+    if (box := bounding_box(cine.max(axis=0) > 0)) is None:
         return []
     heart = _Heart(np.pad(cine[..., box[1], box[2]], [(0, 0), (0, 0), (1, 1), (1, 1)]), spacing, size)
     if wrong := [*_numbering(heart), *_size(heart)]:
@@ -73,7 +73,7 @@ class _Heart:
         self.labels, self.spacing, self.size = np.where(labels <= len(HEART), labels, 0).astype(np.uint8), spacing, size
         counts = {label: np.count_nonzero(self.labels == label, axis=(2, 3)) for label in HEART}
         self.volumes = {label: each * np.prod(spacing) / 1000 for label, each in counts.items() if each.any()}
-        areas = sum(counts.values()).max(axis=0)
+        areas = np.sum([*counts.values()], axis=0).max(axis=0)
         self.slices = np.flatnonzero(areas)
         curves = {label: each.sum(axis=1) for label, each in self.volumes.items()}
         self.curves = where_labelled(curves, stack=len(self.slices) > 1)
@@ -210,7 +210,8 @@ def _base(heart: _Heart) -> Iterator[Flag]:
     """Both ventricles start at about one level, and that level moves towards the apex in systole."""
     advice = " Check the basal slices. Paint Outside across an atrium, or paint the ventricle where it is missing."
     left = heart.cycles.get(LEFT_VENTRICLE)
-    frames = (left.end_diastolic_frame, left.end_systolic_frame) if left else (_peak(sum(heart.volumes.values()))[0],)
+    fullest = _peak(np.sum([*heart.volumes.values()], axis=0))[0]
+    frames = (left.end_diastolic_frame, left.end_systolic_frame) if left else (fullest,)
     for label in _VENTRICLES if len(heart.slices) > 3 else ():
         if label not in heart.curves or np.isnan(heart.curves[label][list(frames)]).any():
             continue
@@ -246,7 +247,7 @@ def _jumps(heart: _Heart) -> Iterator[Flag]:
                 f"The {{part}}'s curve jumps by {share:.0%} of its peak. Compare {{place}} with the frames beside "
                 "it. Paint the cavity where it is missing, or Outside where it has leaked."
             )
-            yield heart.flag("jump", wording, frame, k, label)
+            yield heart.flag("jump", wording, frame, int(k), label)
 
 
 def _stroke_volumes(heart: _Heart) -> Iterator[Flag]:

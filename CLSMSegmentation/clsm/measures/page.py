@@ -43,7 +43,8 @@ def _spelt(text: str, font: Any) -> str:
     return "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
 
 
-def _dots(*inches: float) -> tuple[int, ...]:
+def _dots(*inches: float) -> Any:
+    """As many places on the paper as are given."""
     return tuple(round((each + _MARGIN) * DOTS) for each in inches)
 
 
@@ -115,6 +116,6 @@ class Page:
     def png(self) -> bytes:
         self._pen(self.y)
         content = io.BytesIO()
-        picture = self._paper.reduce(2, (0, 0, *_dots(WIDTH + _MARGIN, self.y + _MARGIN)))
+        picture = self._paper.reduce(2, _dots(-_MARGIN, -_MARGIN, WIDTH + _MARGIN, self.y + _MARGIN))
         picture.save(content, "png", dpi=(DOTS / 2, DOTS / 2), compress_level=3)
         return content.getvalue()

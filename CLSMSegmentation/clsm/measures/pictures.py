@@ -115,7 +115,7 @@ def _slices(
     labels, spacing = turned(labels), np.broadcast_to(spacing, 3)[order].tolist()
     greys, strokes = labels > 0 if image is None else turned(image), {t: turned(each) for t, each in strokes.items()}
     phases = _phases(record, labels)
-    found = bounding_box(labels.any(axis=0)) or tuple(slice(0, size) for size in labels.shape[1:])
+    found = bounding_box(labels.max(axis=0) > 0) or tuple(slice(0, size) for size in labels.shape[1:])
     reach = 0.2 * max((side.stop - side.start) * step for side, step in zip(found, spacing, strict=True))
     box = grown(found, margins_for(reach, spacing), labels.shape[1:])
     depth = box[0] if labels.shape[1] > _MOST_SLICES else slice(0, labels.shape[1])
@@ -135,7 +135,8 @@ def _slices(
 
     extent = np.multiply([side.stop - side.start for side in box], spacing)[1:]
     height, width = extent * min(WIDTH / columns / extent[1], max(5.6 / len(rows), 1.2) / extent[0])
-    low, high = (0, 3) if image is None else _window(greys[(min(phases), *box)], labels[(min(phases), *box)])
+    first = min(phases)
+    low, high = (0, 3) if image is None else _window(greys[first][box], labels[first][box])
     names = [entry["label"] for entry in record["structures"]]
     for row in rows:
         for column, (t, k) in enumerate(row):

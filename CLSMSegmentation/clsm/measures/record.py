@@ -75,7 +75,8 @@ class Scan:
         as_spacing(self.spacing, 3)
         if self.axis not in (None, 0, 1, 2):
             raise InputError(f"axis is {self.axis!r}. Give 0, 1 or 2 for k, j or i, or None.")
-        if self.directions is not None and (np.shape(self.directions) != (3, 3) or not np.linalg.det(self.directions)):
+        rows = np.eye(3) if self.directions is None else np.asarray(self.directions, float)
+        if rows.shape != (3, 3) or not np.linalg.det(rows):
             raise InputError("directions must be three independent rows of three numbers: one each for k, j and i.")
         for name in ("heart_rate", "height_m", "weight_kg", "heart_size"):
             if getattr(self, name) is not None:
@@ -159,7 +160,7 @@ def _record(
         | _structure(record, scan, curves.get(label), left, label == parts.get(MYOCARDIUM), label in parts.values())
         for label, name in names.items()
     ]
-    if left and MYOCARDIUM in parts and heart.shape[1] > 1:
+    if left and MYOCARDIUM in parts and len(heart[0]) > 1:
         phases = list(dict.fromkeys([left.end_diastolic_frame, left.end_systolic_frame]))
         _add_wall(record, heart[phases], spacing, scan.directions, order)
     if left and len(areas := (heart[left.end_diastolic_frame] == LEFT_VENTRICLE).sum(axis=(1, 2))) > 1:
@@ -232,7 +233,7 @@ def _add_wall(
     record: Record, phases: np.ndarray, spacing: Sequence[float], directions: ArrayLike | None, order: list[int]
 ) -> None:
     """`phases` and `spacing` have the slices first, and `order` lists the caller's axes in that way."""
-    *_, rows, columns = bounding_box(phases.any(axis=0)) or ()
+    *_, rows, columns = bounding_box(phases.max(axis=0) > 0) or ()
     directions = (np.eye(3)[::-1] if directions is None else np.asarray(directions, float))[order]
     try:
         (rest, *later), axes, is_oriented = wall_thickness(list(phases[..., rows, columns]), spacing, directions)
@@ -259,7 +260,7 @@ def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan
     shared = [t for t, frame in enumerate(reference) if frame.any() and (cine[t].any() or not cine.any())]
     if not shared:
         raise InputError("The reference has no labels on any frame that is labelled. Check the files and the frames.")
-    lacking = []
+    lacking, spacing = [], np.broadcast_to(scan.spacing, 3).tolist()
     for entry, true in zip(record["structures"], other["structures"], strict=True):
         pairs = [(cine[t] == entry["label"], mask) for t in shared if (mask := reference[t] == entry["label"]).any()]
         if not pairs:
@@ -268,7 +269,7 @@ def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan
         shared_keys = (key for key in entry if isinstance(true.get(key), float) or key.endswith("area_pixels"))
         entry |= {f"{key}_difference": entry[key] - true[key] for key in shared_keys}
         entry["dice"] = float(np.mean([dice(*pair) for pair in pairs]))
-        distances = np.mean([surface_distances(*pair, np.broadcast_to(scan.spacing, 3)) for pair in pairs], axis=0)
+        distances = np.mean([surface_distances(*pair, spacing) for pair in pairs], axis=0)
         keys = ("mean_surface_distance_mm", "hausdorff_95_mm", "hausdorff_mm") * (scan.size_key != "area_pixels")
         entry |= dict(zip(keys, distances.tolist(), strict=False))
     for key in {"wall_thickness_mm", "wall_thickening_percent"} & record.keys() & other.keys():

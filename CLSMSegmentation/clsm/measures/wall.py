@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -81,8 +82,9 @@ def _segments(thickness: np.ndarray, degrees: np.ndarray) -> np.ndarray:
 
 def _rings(stack: np.ndarray, spacing: Sequence[float]) -> tuple[np.ndarray, ...]:
     """The slices with a closed wall, followed by what `_rays` finds on them."""
+    found: list[tuple[Any, ...]]
     found = [(k, *_rays(plane, np.array(spacing[1:]))) for k, plane in enumerate(stack) if LEFT_VENTRICLE in plane]
-    closed = [each for each in found if (each[3] > 0).mean() >= _CLOSED]
+    closed = [each for each in found if np.mean(each[3] > 0) >= _CLOSED]
     return tuple(np.array([each[n] for each in closed]) for n in range(5))
 
 
