@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import clsm
 
 from ..solver.errors import InputError
 from .plan import Plan
+from .roles import Stroke
 
 
 @dataclass(frozen=True)
@@ -111,14 +112,17 @@ def solve(
         common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
         if plan.heart:
             result = clsm.segment_heart(image, plan.label_map(), find=plan.find, priors=options.priors, **common)
-        elif not plan.initial:
+        elif len(plan.objects) > 1:
             result = clsm.segment_labels(image, plan.label_map(), outside=outside, **common)
         else:
-            result = _from_contour(image, plan, common)
-        level_set = (lambda _: result.level_set) if plan.initial else result.level_set
+            result = _segment_one(image, plan, common)
+        level_set = (lambda _: result.level_set) if isinstance(result, clsm.Segmentation) else result.level_set
 
     dtype = np.min_scalar_type(max(plan.objects, default=0))
-    labels = result.mask * dtype.type(*plan.objects) if isinstance(result, clsm.Segmentation) else result.labels
+    if isinstance(result, clsm.Segmentation):
+        labels = result.mask.view(np.uint8) if 1 in plan.objects else result.mask * dtype.type(*plan.objects)
+    else:
+        labels = result.labels
     flags = tuple(
         replace(flag, name=plan.objects[flag.label].name) if flag.label in plan.objects else flag
         for flag in getattr(result, "flags", ())
@@ -139,8 +143,12 @@ def _ignore(_: str) -> None:
     """The solution carries the flags, so they need not be raised as warnings too."""
 
 
-def _from_contour(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
-    strokes, (label,) = plan.label_map(), plan.objects
-    initial = np.zeros(plan.shape, bool)
-    initial.flat[np.concatenate([stroke.voxels for stroke in plan.initial])] = True
-    return clsm.segment(image, strokes == label, strokes == plan.outside, initial=initial, **keywords)
+def _segment_one(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
+    def mask_of(strokes: Sequence[Stroke]) -> np.ndarray:
+        mask = np.zeros(plan.shape, bool)  # Only the painted part of it takes memory.
+        for stroke in strokes:
+            mask.flat[stroke.voxels] = True
+        return mask
+
+    inside, outside = (mask_of(plan.strokes_of(label)) for label in (*plan.objects, plan.outside))
+    return clsm.segment(image, inside, outside, initial=mask_of(plan.initial) if plan.initial else None, **keywords)
