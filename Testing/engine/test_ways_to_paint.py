@@ -126,3 +126,10 @@ def test_a_small_object_needs_no_array_of_floats_as_large_as_the_volume():
     tracemalloc.stop()
     assert peak < 4 * image.size
     assert np.array_equal(pickle.loads(pickle.dumps(result)).level_set < 0, result.mask)
+
+
+def test_a_click_stays_out_of_a_like_chamber_behind_a_wall(phantom):
+    """The phantom's ventricles touch through the slice above them."""
+    cavity, inside = phantom.truth == 3, np.zeros(phantom.truth.shape, bool)
+    inside[4] = radius(inside.shape[1:], np.argwhere(cavity[4]).mean(axis=0)) < 2
+    assert dice(clsm.segment(phantom.image, inside, spacing=phantom.spacing).mask, cavity) > 0.85

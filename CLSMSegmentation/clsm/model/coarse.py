@@ -129,8 +129,7 @@ def _evidence(
     around = rim & (cut | (np.abs(calm) > BANDWIDTH))  # The object itself may run out of the image.
     looks = Appearance(calm, sources, sinks, around if around.any() else rim, seeds.enclosure)
     appearance = looks.of_cells(looks.table)
-    # What is only inferred to lie outside does not stop the object's own tissue.
-    beyond = outside | (((cut | sinks) & (appearance < 0) | rim & (appearance < UNLIKE)) > sources)
+    beyond = sinks | ((cut & (appearance < 0) | rim & (appearance < UNLIKE)) > sources)
     evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
     evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
     evidence -= looks.of_cells(VETO * np.maximum(-looks.table, 0) ** 4)

@@ -42,11 +42,12 @@ MOST_STARS = 8
 
 
 class Star(NamedTuple):
-    """Rays from the voxel `centre`: their unit vectors and their lengths in mm."""
+    """Rays from the voxel `centre`: their unit vectors, their lengths in mm, and whether each ends on an edge."""
 
     centre: np.ndarray
     directions: np.ndarray
     ends: np.ndarray
+    on_edge: np.ndarray
 
     def places(self, share: float, spacing: np.ndarray) -> np.ndarray:
         return self.centre + np.rint(share * self.ends[:, None] * self.directions / spacing).astype(np.intp)
@@ -59,7 +60,7 @@ class Star(NamedTuple):
 
 
 def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Places well within the rays' ends, places just beyond them, and the first rays' median length in mm.
+    """Places well within the rays' ends, places behind the edges that end them, and the first rays' median length in mm.
 
     New rays start from strokes that lie far from all others. Thick slices that are painted one by one have rays each.
     """
@@ -74,7 +75,7 @@ def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tupl
         stars.append(_star(image, spacing, extends, centre, own, others))
         left = left[~stars[-1].holds(left, spacing, 3)]
     within = np.concatenate([star.places(0.3 * part, spacing) for star in stars for part in (1, 2, 3)])
-    beyond = np.concatenate([star.places(1.1, spacing) for star in stars])
+    beyond = np.concatenate([star.places(share, spacing)[star.on_edge] for star in stars for share in (1.2, 1.7)])
     free = ~np.any([star.holds(beyond, spacing) for star in stars], axis=0) | (len(stars) == 1)
     return np.clip(within, 0, np.subtract(image.shape, 1)), beyond[free], quantile(stars[0].ends, 0.5)
 
@@ -110,7 +111,8 @@ def _star(
     score = edge + np.cumsum(GAIN - LOSS * (last**2 / (last**2 + 4) + crossed) - WRONG * wrong, axis=0)
     # The first steps lie within a few voxels, where noise looks like edges.
     score += (GAIN / 3 * np.minimum(steps, 17) - WRONG * np.maximum(np.log(radii / (USUAL * longest)), 0))[:, None]
-    return Star(centre, directions, radii[_agreed(score, neighbours).argmax(axis=0)])
+    ends = _agreed(score, neighbours).argmax(axis=0)
+    return Star(centre, directions, radii[ends], edge[ends, np.arange(len(ends))] > 0.75)
 
 
 @functools.cache
