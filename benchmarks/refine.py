@@ -17,7 +17,7 @@ from .page import asked_for, publish, table
 
 STROKES = 10
 OUTSIDE = 9
-UNSEEN = ("abdomen_mr", "sarcoma_mr", "sarcoma_pet", "spinal_cord", "thorax_ct")
+UNSEEN = ("abdomen_mr", "sarcoma_mr", "sarcoma_pet", "spinal_cord")
 """No constant of `refine` was chosen on these sets."""
 
 
@@ -85,6 +85,7 @@ def refine_table() -> str:
         "Vendors' hearts, tuned on": scores(with_starts("hearts/vendors")),
         "Six object sets, tuned on": [*means[:3], objects[:, 3].min(), means[4], objects[:, 5].max()],
     }
+    rows["`thorax_ct`, tuned on"] = scores(with_bent_starts("thorax_ct"))
     rows |= {f"`{name}`": scores(with_bent_starts(name)) for name in UNSEEN}
     formats = ".3f", ".3f", ".3f", ".3f", ".1f", ".3f"
     header = ["Set", "Start", "`refine`", "By hand", "Worst case", "Harmful strokes, %", "Worst drop"]

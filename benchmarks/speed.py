@@ -49,7 +49,7 @@ def objects_table() -> str:
         ratios.append([np.median(peer / own), np.median(peer / plain)])
         rows.append([name, f"{1000 * np.median(own):.0f}", *(f"{ratio:.1f}×" for ratio in ratios[-1])])
     rows.append(["**Median**", "", *(f"{ratio:.1f}×" for ratio in np.median(ratios, axis=0))])
-    return table(["Set", "`segment`, ms", "Speed against Grow from seeds", "The same without numba"], rows)
+    return table(["Set", "`segment`, ms", "Speed against Grow from seeds", "Without numba"], rows)
 
 
 def dab(mask: np.ndarray, case: Case, random: np.random.Generator) -> tuple[np.ndarray, int]:
@@ -158,7 +158,7 @@ def start_table() -> str:
     with tempfile.TemporaryDirectory() as folder:
         command, environment = [sys.executable, "-c", script], {**os.environ, "NUMBA_CACHE_DIR": folder}
         cold, *warm = (np.array(subprocess.check_output(command, env=environment).split(), float) for _ in range(4))
-    header = ["`import clsm`, s", "With `warm_up()`, s", "The same when numba must compile, s"]
+    header = ["`import clsm`, s", "With `warm_up()`, s", "When compiling, s"]
     return table(header, [[f"{took:.1f}" for took in (*np.median(warm, axis=0), cold[1])]])
 
 

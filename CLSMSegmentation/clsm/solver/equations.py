@@ -98,7 +98,7 @@ def imbalance(s: System, at: Any) -> tuple[Any, Any]:
 def relaxed(s: System, at: Any, omega: Any) -> Any:
     """The values after an update of projected SOR."""
     total, diagonal = imbalance(s, at)
-    return project(s, at, read(s.u, at, 0) + omega * total / diagonal)
+    return project(s, at, read(s.u, at, 0) + total * (omega / diagonal))
 
 
 def residual(s: System, at: Any, rounding: Any, scale: Any) -> Any:

@@ -55,8 +55,8 @@ _FORMS: dict[Any, Any] = {
     equations.given: lambda a, at, n, default: _given_voxel if len(at) == 2 else _given_chunk,
     equations.only: lambda lanes, at, values: lambda lanes, at, values: where(lanes[np.uint64(at[2])], values, ZERO),
     equations.root: lambda a: lambda a: sqrt(a),
-    equations.larger: lambda a, b: (lambda a, b: where(a > b, a, b)) if among(a) else lambda a, b: max(a, b),
-    equations.smaller: lambda a, b: (lambda a, b: where(a < b, a, b)) if among(a) else lambda a, b: min(a, b),
+    equations.larger: lambda a, b: (lambda a, b: where(a > b, a, b)) if among(a) else lambda a, b: a if a > b else b,
+    equations.smaller: lambda a, b: (lambda a, b: where(a < b, a, b)) if among(a) else lambda a, b: a if a < b else b,
     abs: lambda a: among(a) and (lambda a: magnitude(a)),
 }
 for _function, _form in _FORMS.items():
@@ -90,9 +90,10 @@ def relax(s: System, chunks: np.ndarray, omega: Any, sweeps: int) -> None:
 def relax_in_order(s: System, chunks: np.ndarray, omega: Any, sweeps: int) -> None:
     for _ in range(sweeps):
         for n in chunks:
-            for lane in range(WIDTH):
-                if s.lanes[ALL, n] >> lane:
-                    s.u[n * WIDTH + lane] = equations.relaxed(s, (n * WIDTH + lane, s.sources[n] + lane), omega)
+            at, source, lanes = n * WIDTH, s.sources[n], np.int64(s.lanes[ALL, n])
+            while lanes:
+                s.u[np.uint64(at)] = equations.relaxed(s, (at, source), omega)
+                at, source, lanes = at + 1, source + 1, lanes >> 1
 
 
 @_compiled
