@@ -63,7 +63,9 @@ def new_system(shape: Sequence[int], dtype: Any, *given: np.ndarray | None) -> S
     lanes[BLACK] = lanes[ALL] ^ lanes[RED]
     for axis in range(len(rows)):
         lanes[FACES + axis].swapaxes(0, axis)[-1] = 0
-    u, previous, mass, weights = (_aligned_zeros(count * size, dtype) for count in (1, 1, 1, len(shape)))
+    # One large block takes fewer page faults than several. Only `u` has to outlive the others.
+    u, block = _aligned_zeros(size, dtype), _aligned_zeros((2 + len(shape)) * size, dtype)
+    previous, mass, weights = block[:size], block[size : 2 * size], block[2 * size :]
     edge, force, lower, upper = (_flat(values, dtype) for values in given)
     return System(u, previous, mass, weights, edge, force, lower, upper, *tables, strides, source_strides)
 
