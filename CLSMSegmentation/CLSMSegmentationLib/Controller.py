@@ -113,6 +113,7 @@ class Controller(slicer.util.VTKObservationMixin):
         self.before: tuple[Job, Solution] | None = None
         self._after: tuple[Job, Solution] | None = None  # What `before` stands in for, while it is drawn.
         self._last: tuple[Job, Solution] | None = None
+        self._seen: Job | None = None  # The last job that the scene asked for.
         self._drawnFrame = 0
         self.showsBefore = self.isFollowing = self.wasApplied = self._isStale = self._holdsViews = False
         self.preview = Preview()
@@ -178,7 +179,9 @@ class Controller(slicer.util.VTKObservationMixin):
         """Leave, and forget all about this scene."""
         self._stop()
         self.leave()
-        self.job = self.solved = self._handled = self._image = self.before = self._after = self._last = None
+        self.job = self.solved = self._handled = self._image = self.before = self._after = self._last = self._seen = (
+            None
+        )
         self._cache, self._draftCache = clsm.Cache(), clsm.Cache()
         self.whyNoJob, self.message, self.outcome = "", "", outcome
 
@@ -214,7 +217,7 @@ class Controller(slicer.util.VTKObservationMixin):
         self._readScene()
         self.wasApplied, job = False, job or self.job
         if job:
-            self._handled = self.job.fingerprint if self.job else None
+            self._handled, self._seen = self.job.fingerprint if self.job else None, job
             if self._running and self._running.fingerprint == job.fingerprint and not withSurfaces:
                 self.activity = Activity.APPLYING
             else:
@@ -271,13 +274,19 @@ class Controller(slicer.util.VTKObservationMixin):
         fingerprint = job.fingerprint if job else None
         if self.solved and self.solved[0].fingerprint != fingerprint:
             self.solved = None
+        if job and not (self._seen and _isSameWork(job, self._seen)):
+            self._stop()
+            self._draw(None)
+            self._handled = self._last = None
+            self.message = self.outcome = ""
+        self._seen = job or self._seen
         if job and self._handled is None and not self._last and self._inputs.isWritten(job):
             self._handled = fingerprint
         if fingerprint != self._handled:
             self.message = self.outcome = ""
             if self.showsBefore:
                 self._draw(self._after)
-        if not (job and self._last and _isSameWork(job, self._last[0])):
+        if not (job and self._last):
             self.before = self._last = None
         if job is None or updates is Updates.NEVER:
             if self.preview.node or self.activity is Activity.PREVIEWING or fingerprint != self._handled:
@@ -289,8 +298,6 @@ class Controller(slicer.util.VTKObservationMixin):
             self.preview.follow(job.gridNode)
         elif requested or updates is Updates.ALWAYS:
             self._handled = fingerprint
-            if self.shown and not _isSameWork(job, self.shown[0]):
-                self._draw(None)
             self._start(job, Activity.PREVIEWING, draft=job.draft(self._last))
 
     def _start(self, job: Job, activity: Activity, withSurfaces: bool = False, draft: Job | None = None) -> None:

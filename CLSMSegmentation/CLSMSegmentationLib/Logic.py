@@ -235,14 +235,13 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
                     setRole(segment, kept)
 
     def setPatient(self, volumeNode: slicer.vtkMRMLNode, **known: float | None) -> None:
-        """Give `heart_rate`, `height_m` or `weight_kg` for the measures. A heart rate overrules the frames' times."""
+        """Give `heart_rate`, `height_m` or `weight_kg` for the measures. None goes back to the file's value."""
         if unknown := known.keys() - set(PATIENT):
             raise clsm.InputError(_("{name} is unknown. Give one of {names}.").format(name=min(unknown), names=PATIENT))
         for name, value in known.items():
             if value is not None:
                 clsm.parameters.check_number(name, value)
-        times: dict[str, Any] = {"times_ms": []} if known.get("heart_rate") else {}
-        setNotes(volumeNode, **{name: value and float(value) for name, value in known.items()}, **times)
+        setNotes(volumeNode, **{f"given_{name}": value and float(value) for name, value in known.items()})
 
     def measure(self, volumeNode: slicer.vtkMRMLNode, labelsNode: slicer.vtkMRMLNode) -> dict[str, Any]:
         """The measures and flags of any segmentation or label map as it is now, as `clsm.measures.measure` gives them.

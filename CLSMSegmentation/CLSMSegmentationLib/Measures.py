@@ -162,6 +162,12 @@ def noteRun(output: slicer.vtkMRMLNode, report: Report) -> None:
     setNotes(output, flags=flags, labels=_digest(report.labels), axis=report.scan.axis, **known)
 
 
+def patientOf(volume: slicer.vtkMRMLNode | None) -> dict[str, Any]:
+    """For each of PATIENT the user's value, else the file's, else None."""
+    notes = notesOf(volume)
+    return {name: notes.get(f"given_{name}", notes.get(name)) for name in PATIENT}
+
+
 def framesOf(node: slicer.vtkMRMLNode, cine: Cine | None) -> list[slicer.vtkMRMLNode]:
     return list(filter(None, cine.frames(node))) if cine and cine.holds(node) else [node]
 
@@ -177,18 +183,17 @@ def _creditOf(node: slicer.vtkMRMLNode | None) -> str:
 
 
 def _scanOf(volume: slicer.vtkMRMLNode, labels: np.ndarray, axis: int | None) -> measures.Scan:
-    """A heart rate that the user has typed overrules the frames' times."""
+    """A heart rate that the user has given overrules the frames' times."""
     grid, notes, cine = VoxelGrid.ofVolume(volume), notesOf(volume), Cine.showing(volume)
     times: Sequence[float] = ()
-    if cine and labels.ndim == 4:
+    if cine and labels.ndim == 4 and "given_heart_rate" not in notes:
         times = notes.get("times_ms", _timesOf(cine))
-    known: dict[str, Any] = {name: notes.get(name) for name in PATIENT}
     return measures.Scan(
         grid.spacing,
         axis,
         (RAS_TO_LPS @ grid.matrix)[:3, 2::-1].T,
         times if len(times) == len(labels) else (),
-        **known,
+        **patientOf(volume),
     )
 
 

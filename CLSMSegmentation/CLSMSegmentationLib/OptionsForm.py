@@ -11,7 +11,7 @@ import clsm
 from clsm.parameters import CHOICES
 
 from .Logic import CLSMSegmentationLogic
-from .Notes import notesOf
+from .Measures import patientOf
 from .Settings import GRAPH_CUT, LEVEL_SET, PUSH_STEPS, PanelSettings
 
 _CHECK_BOXES = {"livePreview": "previewBox", "smoothSurface": "surfaceBox", "allFrames": "allFramesBox"}
@@ -54,8 +54,8 @@ class OptionsForm:
                     elif name != "push" and getattr(ui, name).value != (value or 0):  # Keeps a half-typed number.
                         getattr(ui, name).value = value or 0
             ui.push.value = round(settings.levelSet.push * PUSH_STEPS)
-            for name, scale in _PATIENT.items():
-                if getattr(ui, name).value != (value := round(scale * notesOf(settings.volume).get(name, 0))):
+            for name, known in patientOf(settings.volume).items():
+                if getattr(ui, name).value != (value := round(_PATIENT[name] * (known or 0))):
                     getattr(ui, name).value = value
         finally:
             self._isShowing = False

@@ -18,6 +18,7 @@ from .Logic import CLSMSegmentationLogic
 from .Measures import Report
 from .Notes import notesOf
 from .Results import STROKES_REFERENCE, checkOutput
+from .Settings import GRAPH_CUT
 from .Start import StartLabels, readStart
 from .Surfaces import surfacesOf
 from .Workspace import finds
@@ -65,6 +66,8 @@ class PanelInputs:
             self._start = readStart(settings.start, volume, known, allFrames=tracks, frame=frame)
             if cine and tracks and not (cine.holds(settings.start) or canTrackFrom(self._start)):
                 tracks, self._start = False, readStart(settings.start, volume)
+        if tracks and settings.method == GRAPH_CUT and not settings.start:
+            raise clsm.InputError(_("Graph cuts cannot track a cine. Choose the level set, or turn All frames off."))
         return prepareJob(volume, strokes, settings.options, start=self._start, tracks=tracks, find=finds(strokes))
 
     def isWritten(self, job: Job) -> bool:

@@ -19,9 +19,9 @@ _TABLE_ROWS, _FLAG_LINES = 6, 4
 
 
 class ReportView:
-    """`onPlace` is called with the frame and the slice of what the user clicks. Either may be None."""
+    """`onPlace` is called with the frame, the slice and the axis of what the user clicks. Each may be None."""
 
-    def __init__(self, ui: Any, onPlace: Callable[[int | None, int | None], None]) -> None:
+    def __init__(self, ui: Any, onPlace: Callable[..., None]) -> None:
         self._ui, self._onPlace = ui, onPlace
         self._shown: tuple[Report | None, str] | None = None
         self._rows: list[list[Reports.Cell]] = []
@@ -99,7 +99,9 @@ class ReportView:
 
     def _onFlagClicked(self, item: qt.QListWidgetItem) -> None:
         if (row := self._ui.flagList.row(item)) < len(self._flags):
-            self._onPlace(self._flags[row]["frame"], self._flags[row]["slice"])
+            flag, report = self._flags[row], self._shown[0] if self._shown else None
+            axes = {each.message: each.axis for each in report.flags} if report else {}  # The record has only one.
+            self._onPlace(flag["frame"], flag["slice"], axes.get(flag["message"]))
 
 
 def _item(cell: Reports.Cell) -> qt.QTableWidgetItem:

@@ -202,11 +202,11 @@ def _write(
             written[target.label] = written[target.label] or _addSegment(segmentation, segment, target)
         for segmentID in written.values():
             segmentation.GetSegment(segmentID).RemoveRepresentation(SURFACE)
-        if hadSurface or surfaces:
-            segmentation.CreateRepresentation(SURFACE)
         for label, surface in surfaces.items():
             if surface.GetNumberOfPoints():
                 segmentation.GetSegment(written[label]).AddRepresentation(SURFACE, _moved(surface, toOutput))
+        if hadSurface or surfaces:
+            segmentation.CreateRepresentation(SURFACE)  # Only for the segments that have none.
     segmentation.InvokeEvent(segmentation.SourceRepresentationModified)
     return written
 

@@ -169,8 +169,9 @@ class Review:
         self._charted = report
         return owner.GetNodeReference(Reports.CHART) if report and owner else None
 
-    def _goTo(self, frame: int | None, index: int | None) -> None:
-        if (report := self._live.report) and (axis := self._axis) is not None:
+    def _goTo(self, frame: int | None, index: int | None, axis: int | None = None) -> None:
+        axis = self._axis if axis is None else axis
+        if (report := self._live.report) and axis is not None:
             Views.goTo(self._logic.settings.volume, report.box, axis, index, frame)
 
     def _goToPhase(self, name: str) -> None:

@@ -27,6 +27,8 @@ SURFACE = "Closed surface"
 MODEL_REFERENCE, MODEL_ATTRIBUTE = "CLSM.Surface", "CLSM.Surface.v1"
 
 _MARGIN = 3  # The voxels around an object that shape its surface.
+_LARGE, _BULKY = 1_000_000, 0.1
+"""An object of more voxels, which fills this share of its box, gets its surface from every second one of them."""
 _TOLERANCE_MM = 1e-3  # Files round positions.
 
 
@@ -41,13 +43,19 @@ def surfacesOf(solution: Solution) -> Mapping[int, vtk.vtkPolyData]:
 
 def addSurfaces(solution: Solution, labels: Iterable[int], ijkToRas: np.ndarray) -> SolutionWithSurfaces:
     """Add each object's zero level, or for graph cuts the border of its voxels. It may run in a worker thread."""
-    surfaces = {}
+    surfaces, spacing = {}, np.linalg.norm(ijkToRas[:3, 2::-1], axis=0)
+    whole = tuple(slice(max(side.start - _MARGIN, 0), side.stop + _MARGIN) for side in boxAround(solution.labels))
     for label in labels:
-        box = tuple(slice(max(side.start - _MARGIN, 0), side.stop + _MARGIN) for side in boxAround(solution.labels))
-        mask = solution.labels[box] == label
-        levelSet = solution.level_set(label)[box] if solution.level_set and mask.any() else np.float32(0.5) - mask
-        part = VoxelGrid(mask.shape, ijkToRas).part([side.start for side in box], mask.shape)
-        surfaces[label] = clsm.surface.surface(levelSet, part.matrix)
+        mask, steps = solution.labels[whole] == label, np.ones(3, int)
+        if (count := np.count_nonzero(mask)) > _LARGE and count > _BULKY * mask[boxAround(mask)].size:
+            steps[spacing < 1.5 * spacing.min()] = 2
+        box = tuple(slice(side.start, side.stop, step) for side, step in zip(whole, steps.tolist(), strict=True))
+        if solution.level_set and count:
+            levelSet = solution.level_set(label)[box].copy()  # The level set of the whole grid can go at once.
+        else:
+            levelSet = np.float32(0.5) - (solution.labels[box] == label)
+        matrix = VoxelGrid(mask.shape, ijkToRas).part([side.start for side in box], mask.shape).matrix
+        surfaces[label] = clsm.surface.surface(levelSet, matrix @ np.diag([*steps[::-1], 1]))
     return SolutionWithSurfaces(**{**vars(solution), "surfaces": surfaces})
 
 

@@ -154,7 +154,8 @@ def _face(
     up = max((first, -first, second, -second), key=lambda way: way @ usualUp)
     right = max((np.cross(up, normal), np.cross(normal, up)), key=lambda way: way @ usualRight)
     matrix = np.eye(4)
-    matrix[:3] = np.column_stack([right, up, np.cross(right, up), origin])
+    onward = -1 if np.abs(normal).argmax() == 2 else 1  # Slicer's axial view scrolls towards the head.
+    matrix[:3] = np.column_stack([right, up, onward * np.cross(right, up), origin])
     size = np.array(view.GetDimensions()[:2])
     with slicer.util.NodeModify(view):
         slicer.util.updateVTKMatrixFromArray(view.GetSliceToRAS(), matrix)
@@ -198,12 +199,14 @@ class Captions(slicer.util.VTKObservationMixin):
             slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS()),
         )
         points = [plane[:3, 3] + 10 * step for step in (np.zeros(3), plane[:3, 0], plane[:3, 1])]
-        indices = [toIndex.MultiplyPoint([*toVolume.TransformPoint(point), 1])[2 - self._axis] for point in points]
-        index, cine = round(indices[0]), Cine.showing(volume)
-        if np.ptp(indices) > 0.05 or not 0 <= index < volume.GetImageData().GetDimensions()[2 - self._axis]:
+        indices = np.array([toIndex.MultiplyPoint([*toVolume.TransformPoint(point), 1])[2::-1] for point in points])
+        axis, cine = int(np.ptp(indices, axis=0).argmin()), Cine.showing(volume)
+        index = round(indices[0, axis])
+        if np.ptp(indices[:, axis]) > 0.05 or not 0 <= index < volume.GetImageData().GetDimensions()[2 - axis]:
             return ""
-        text = _("frame {frame}, slice {slice}") if cine else _("slice {slice}")
-        return text.format(frame=cine and cine.currentFrame, slice=index)
+        if cine and axis == self._axis:
+            return _("frame {frame}, slice {slice}").format(frame=cine.currentFrame, slice=index)
+        return _("slice {slice} across {axis}").format(slice=index, axis="KJI"[axis])
 
 
 class CurveView(slicer.util.VTKObservationMixin):

@@ -18,7 +18,8 @@ from clsm import measures
 from clsm.phantom import cine_phantom, heart_phantom
 from CLSMSegmentationLib import SampleHeart
 
-FIXTURES = Path(__file__).resolve().parents[1] / "fixtures" / "166b931"
+FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
+SCENES = {"166b931/heart.mrb": 990, "166b931/cine.mrb": 991, "f8a496b/cine.mrb": 808, "f8a496b/corrected.mrb": 844}
 HARMLESS = ("Debug", "Info", "Status")
 # Slicer logs these without the extension too: on closing a scene with two segmentations, when Paint starts, and on
 # loading a scene with turned views.
@@ -253,8 +254,8 @@ class CLSMSegmentationDesktopTest(unittest.TestCase):
         for node, mask in zip((user.settings.strokes, user.settings.output), before, strict=True):
             np.testing.assert_array_equal(maskOf(node, "Myocardium", user.settings.volume), mask)
 
-    def test_scenesOfTheFirstReleaseOpen(self):
-        for name, voxels in (("heart.mrb", 990), ("cine.mrb", 991)):
+    def test_scenesOfEarlierReleasesOpen(self):
+        for name, voxels in SCENES.items():
             slicer.mrmlScene.Clear(0)
             slicer.util.loadScene(str(FIXTURES / name))
             self.user.settle()

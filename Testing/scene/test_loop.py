@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -173,6 +174,7 @@ def test_each_volume_keeps_its_own_work(panel, phantom, volume):
     panel.choose(volume=nodes.addVolume(phantom.image[::-1], nodes.ijkToRas(volume), "Other"))
     assert (panel.strokes, panel.output, panel.measures) == (None, None, [[]]) and not panel.ui.applyButton.enabled
     assert not strokes.GetDisplayVisibility() and not output.GetDisplayVisibility()
+    panel.paintObject(phantom.strokes[::-1])
     nodes.saveCloseAndLoadScene()
     panel.settle()
     panel.choose(volume=slicer.util.getNode("Heart"))
@@ -234,6 +236,23 @@ def test_a_lasso_needs_no_inside_stroke(panel):
     panel.click("objectButton")
     panel.paint("Outside", (np.arange(32) == 16)[:, None, None] & (np.abs(radius - 16) < 1))
     assert dice(nodes.readMask(panel.preview, "Object", volume), radius < 10) > 0.9
+
+
+def test_the_flag_of_a_guess_leads_to_the_slice_to_paint_next(panel):
+    view = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSliceNode")
+    volume = nodes.addVolume(np.random.default_rng(0).normal(100, 5, (30, 50, 70)))
+    panel.settle()
+    panel.click("objectButton")
+    dab = np.zeros((30, 50, 70), bool)
+    dab[20, 8:12, 40:44] = True
+    panel.paint("Inside", dab)
+    index, axis = re.search(r"a guess.* slice (\d+) across (.)", panel.flags[0]).groups()
+    turned = np.eye(4)[:, [*np.roll([0, 1, 2], 2 - "IJK".index(axis)), 3]]
+    slicer.util.updateVTKMatrixFromArray(view.GetSliceToRAS(), turned)
+    flagList = unwrap(panel.ui.flagList)
+    flagList.itemClicked.emit(flagList.item(0))
+    position = np.linalg.solve(nodes.ijkToRas(volume), slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:, 3])
+    assert position["IJK".index(axis)] == pytest.approx(int(index), abs=1e-3)
 
 
 def test_a_draft_obeys_a_stroke_at_once_but_is_never_measured_or_applied(panel, phantom, volume, gate):
@@ -334,8 +353,12 @@ def test_a_dicom_cine_keeps_its_times_through_saving(panel, logic, tmp_path):
     nodes.saveCloseAndLoadScene()
     panel.settle()
     volume = panel.ui.volumeSelector.currentNode()
-    times = logic.measure(volume, addBeat(frames % 4, volume))["times_ms"]
+    node = addBeat(frames % 4, volume)
+    times = logic.measure(volume, node)["times_ms"]
     assert len(times) == 3 and 5 < times[1] - times[0] < 500
+    for rate, expected in ((50, [0, 400, 800]), (None, times)):
+        logic.setPatient(volume, heart_rate=rate)
+        assert logic.measure(volume, node)["times_ms"] == expected
 
 
 def test_export_asks_before_replacing_and_explains_a_folder_that_it_cannot_use(

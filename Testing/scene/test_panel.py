@@ -242,7 +242,8 @@ def test_undoing_a_structures_only_stroke_takes_it_out_of_the_preview_quietly(pa
 def test_erasing_the_last_stroke_removes_the_preview(panel, phantom, volume):
     panel.paintObject(phantom.strokes)
     panel.paint("Outside", phantom.strokes > 0, erase=True)
-    panel.paint("Inside", phantom.strokes == 3, erase=True)
+    for name in ("Inside", "Outside"):
+        panel.paint(name, phantom.strokes > 0, erase=True)
     assert panel.preview is None
 
 

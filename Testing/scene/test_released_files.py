@@ -1,4 +1,4 @@
-"""What the first release stored opens whole, and work goes on from it."""
+"""What earlier releases stored opens whole, and work goes on from it."""
 
 import json
 import re
@@ -81,6 +81,34 @@ def test_a_tracked_cine_keeps_its_frames_and_can_be_corrected_and_saved(panel, l
     nodes.saveCloseAndLoadScene()
     panel.settle()
     assert np.array_equal(nodes.readMask(panel.strokes, "Outside", panel.ui.volumeSelector.currentNode()), painted)
+
+
+def test_a_cine_of_the_second_release_keeps_its_numbers_and_takes_a_stroke_on_any_frame(panel, load):
+    volume = load("cine.mrb", "f8a496b")
+    (browser,) = slicer.util.getNodesByClass("vtkMRMLSequenceBrowserNode")
+    output = panel.output
+    for frame, expected in enumerate([[808, 1018, 805], [228, 901, 461], [529, 875, 674]]):
+        browser.SetSelectedItemNumber(frame)
+        panel.settle()
+        assert counts(output, volume) == expected and panel.preview is None
+    assert [row[1:] for row in panel.measures[1:]] == [
+        *(["116", "116"], ["33", "66"], ["84", "50"], ["72", "43"], ["154", ""], ["0", "0"], ["1", "1"]),
+        ["as mass", "as mass"],
+    ]
+    dab = np.zeros(slicer.util.arrayFromVolume(volume).shape, bool)
+    dab[tuple(np.argwhere(heartLabels(output, volume) == 1)[300])] = True
+    panel.paint("Right ventricle", dab)
+    panel.click("applyButton")
+    assert panel.output is output and dice(heartLabels(output, volume) == 1, dab) > 0 and all(counts(output, volume))
+
+
+def test_a_correction_of_the_second_release_keeps_its_original_and_its_copy(panel, load):
+    volume = load("corrected.mrb", "f8a496b")
+    start, output = panel.ui.startSelector.currentNode(), panel.output
+    assert counts(start, volume) == [844, 982, 858] and counts(output, volume) == [844, 961, 547]
+    assert [row[1:] for row in panel.measures[1:]] == [["122", "79"], ["145", ""], ["unchanged", "unchanged"]]
+    panel.click("applyButton")
+    assert panel.output is output and counts(start, volume) == [844, 982, 858] and counts(output, volume)[2] < 858
 
 
 def test_the_command_line_s_result_loads_and_its_measures_keep_their_fields(panel, load, tmp_path):

@@ -5,6 +5,8 @@ import pytest
 import slicer
 from vtk.util.numpy_support import vtk_to_numpy
 
+from clsm.strokes import Solution
+from CLSMSegmentationLib import Surfaces
 from standins import nodes
 
 
@@ -65,3 +67,15 @@ def test_the_models_follow_each_apply_and_may_be_deleted(logic, result, volume, 
     ]
     logic.segment(volume, strokes, outputNode=result)
     assert not models()
+
+
+def test_a_large_object_gets_a_coarser_surface_in_the_same_place(monkeypatch):
+    radius = np.linalg.norm(np.indices((40, 60, 60)) - np.array([19, 30, 31])[:, None, None, None], axis=0)
+    ball = Solution((radius < 16).astype(np.uint8), True, (), level_set=lambda label: (radius - 16).astype(np.float32))
+    matrix = nodes.geometry((1, 0.6, 0.6), origin=(5, -7, 9))
+    fine = Surfaces.addSurfaces(ball, [1], matrix).surfaces[1]
+    monkeypatch.setattr(Surfaces, "_LARGE", 1000)
+    coarse = Surfaces.addSurfaces(ball, [1], matrix).surfaces[1]
+    assert coarse.GetNumberOfPoints() < fine.GetNumberOfPoints() / 2
+    centre, reach = (matrix @ [31, 30, 19, 1])[:3], 16 * np.array([0.6, 0.6, 1])
+    assert coarse.GetBounds() == pytest.approx(np.column_stack([centre - reach, centre + reach]).ravel(), abs=0.2)
