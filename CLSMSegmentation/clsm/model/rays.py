@@ -60,7 +60,7 @@ class Star(NamedTuple):
 
 
 def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Places well within the rays' ends, places behind the edges that end them, and the first rays' median length in mm.
+    """Places well within the rays, places behind the edges that end them, and the first rays' median length in mm.
 
     New rays start from strokes that lie far from all others. Thick slices that are painted one by one have rays each.
     """
