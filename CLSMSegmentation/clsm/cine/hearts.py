@@ -1,6 +1,6 @@
 """The tracker's source for a heart without the network: the motion carries the anchors' outlines to the other frames.
 
-Where the image around an outline has changed, the outline is then traced again. Outlines are [t, k, border, point].
+In each of those frames, they are then traced again. Outlines are [t, k, border, point].
 """
 
 from __future__ import annotations
@@ -26,9 +26,6 @@ from .valves import past_valve
 LEFT_DOUBT, RIGHT_DOUBT = 3.0, 9.6
 """How many mm a carried outline may be off."""
 
-CHANGE = 0.015
-"""An outline is traced again where the image differs from the moved anchor by this share of the contrast."""
-
 
 def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     spacing, described = tuple(h / priors.size for h in cine.blank.spacing), cine.described
@@ -45,7 +42,7 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     contrast = next(iter((anchors[LEFT] or own).values())).view.contrast
     unpainted = Strokes(cine.blank.strokes[crop], spacing[1:])
     views = [own[t].view if t in own else View(frame, unpainted, spacing, contrast) for t, frame in enumerate(frames)]
-    outlines, present, trust = _carried(cine, frames, anchors, spacing)
+    outlines, present = _carried(cine, frames, anchors, spacing)
     planes = np.arange(frames.shape[1])
     profiles = [
         np.mean([side.profiles(each.view, planes, each.outlines[:, part]) for each in (known or own).values()], axis=0)
@@ -53,7 +50,8 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     ]
     for t, view in enumerate(views):
         cine.blank.on_step()
-        _trace_again(view, outlines[t], present[t] & (trust[t].max(axis=2)[:, 1:].T > 0), trust[t], profiles, priors)
+        moved = [[t not in known and all((frames[t] != frames[each]).any() for each in known)] for known in anchors]
+        _trace_again(view, outlines[t], present[t] & moved, profiles, priors)
     if anchors[LEFT]:
         keep_trabeculae(views, outlines[:, :, PARTS[LEFT]], anchors[LEFT])
     for ventricle, known in enumerate(anchors):
@@ -71,11 +69,11 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
 
 def _carried(
     cine: Cine, frames: np.ndarray, anchors: list[dict[int, Traced]], spacing: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The anchors' outlines and presence in every frame, and from 0 to 1 how far each point should follow the image."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The anchors' outlines and presence in every frame."""
     count, slices = frames.shape[:2]
     outlines = np.zeros((count, slices, 3, curves.COUNT), complex)
-    present, change = np.zeros((count, 2, slices), bool), np.zeros(outlines.shape)
+    present = np.zeros((count, 2, slices), bool)
     for k in range(slices):
         shown = [
             each.outlines[k, PARTS[v]] for v in (LEFT, RIGHT) for each in anchors[v].values() if each.present[v, k]
@@ -93,13 +91,12 @@ def _carried(
             before, after = (np.array([known[t].present[ventricle, k] for t in side]) for side in sides)
             present[:, ventricle, k] = np.where(later > 0.5, after, before)
             later = np.where(before == after, later, after)[:, None, None]
-            for n, target in enumerate((outlines, change)):
-                first, second = (np.array([followed[origin][n][t] for t, origin in enumerate(side)]) for side in sides)
-                target[:, k, part] = first + later * (second - first)
+            first, second = (np.array([followed[origin][t] for t, origin in enumerate(side)]) for side in sides)
+            outlines[:, k, part] = first + later * (second - first)
             for t, each in known.items():
-                outlines[t, k, part], change[t, k, part] = each.outlines[k, part], 0
+                outlines[t, k, part] = each.outlines[k, part]
         cine.progress(0.2 * k / slices)
-    return outlines, present, 1 - np.exp(-((curves.smoothed(change, 2) / CHANGE) ** 2))
+    return outlines, present
 
 
 class _SliceMotion(Motion):
@@ -118,33 +115,23 @@ class _SliceMotion(Motion):
     def _pixels(self, outlines: np.ndarray) -> np.ndarray:
         return np.array([outlines.imag.ravel(), outlines.real.ravel()]) / self._spacing
 
-    def follow(self, outlines: np.ndarray, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        """The outlines in every frame, and the change of the image at their points."""
-        points, change = self.paths(self._pixels(outlines) - self._corner, origin)
+    def follow(self, outlines: np.ndarray, origin: int) -> np.ndarray:
+        """The outlines of the frame `origin` in every frame."""
+        points = self.paths(self._pixels(outlines) - self._corner, origin)
         y, x = ((points + self._corner) * self._spacing).swapaxes(0, 1)
-        shifts = curves.smoothed((x + 1j * y).reshape(-1, *outlines.shape) - outlines)
-        return outlines + shifts, change.reshape(shifts.shape)
+        return outlines + curves.smoothed((x + 1j * y).reshape(-1, *outlines.shape) - outlines)
 
 
 def _trace_again(
-    view: View,
-    outlines: np.ndarray,
-    chosen: np.ndarray,
-    trust: np.ndarray,
-    profiles: list[np.ndarray],
-    priors: HeartPriors,
+    view: View, outlines: np.ndarray, chosen: np.ndarray, profiles: list[np.ndarray], priors: HeartPriors
 ) -> None:
     """Moves one frame's carried outlines towards its image, on the `chosen` [ventricle, k]."""
     if (planes := np.flatnonzero(chosen[LEFT])).size:
-        carried, share = outlines[planes, PARTS[LEFT]], trust[planes, PARTS[LEFT]].mean(axis=1)
-        found = left.from_expected(view, planes, carried, profiles[LEFT][planes], np.array(LEFT_DOUBT), priors)
-        _, inner, outer, share = curves.evenly(carried.mean(axis=1), *carried.swapaxes(0, 1), share)
-        carried = np.stack([inner, outer], axis=1)
-        outlines[planes, PARTS[LEFT]] = carried + share[:, None] * (found - carried)
+        carried, doubt = outlines[planes, PARTS[LEFT]], np.array(LEFT_DOUBT)
+        outlines[planes, PARTS[LEFT]] = left.from_expected(view, planes, carried, profiles[LEFT][planes], doubt, priors)
     if (planes := np.flatnonzero(chosen[RIGHT])).size:
-        carried, wall = outlines[planes, RIGHT_CAVITY], outlines[planes, WALL]
+        carried, wall, doubt = outlines[planes, RIGHT_CAVITY], outlines[planes, WALL], np.array(RIGHT_DOUBT)
         found = right.from_expected(
-            view, planes, carried, profiles[RIGHT][planes], np.array(RIGHT_DOUBT), wall if wall.any() else None, priors
+            view, planes, carried, profiles[RIGHT][planes], doubt, wall if wall.any() else None, priors
         )
-        carried, share = curves.evenly(carried, trust[planes, RIGHT_CAVITY])
-        outlines[planes, RIGHT_CAVITY] = carried + share * (found - carried)
+        outlines[planes, RIGHT_CAVITY] = found

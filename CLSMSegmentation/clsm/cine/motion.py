@@ -41,7 +41,7 @@ class Motion:
         grids = [tuple(max(round(n / width), min(n, 2)) for n in self._shape)]
         while max(grids[0]) >= 2 * COARSEST:
             grids.insert(0, tuple(max((n + 1) // 2, min(n, 2)) for n in grids[0]))
-        self._images = images = _normalised(frames, grids[-1])
+        images = _normalised(frames, grids[-1])
         self._steps = np.zeros((len(self._shape), len(frames), *grids[0]), np.float32)
         for grid in grids:
             level = images if grid == grids[-1] else resized(images, grid, SMOOTHING)
@@ -59,9 +59,9 @@ class Motion:
             carried[times] = moved(values[None, None], _rescaled(shift[:, times], self._shape))[0]
         return carried
 
-    def paths(self, points: np.ndarray, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        """Where the tissue at `points` [axis, n] of one frame lies in all frames, and how much its look has changed."""
-        count, scale = len(self._images), np.divide(self._images.shape[1:], self._shape)[:, None]
+    def paths(self, points: np.ndarray, origin: int) -> np.ndarray:
+        """Where the tissue at `points` [axis, n] of one frame lies in all frames."""
+        count, scale = len(self._doubts), np.divide(self._steps.shape[2:], self._shape)[:, None]
         ways = np.empty((2, count, *points.shape))
         ways[:, origin] = start = (points + 0.5) * scale - 0.5
         for n in range(1, count):
@@ -71,8 +71,7 @@ class Motion:
             halfway = here + sign * at_points(self._steps, pairs, here) / 2
             ways[(0, 1), then] = here + sign * at_points(self._steps, pairs, halfway)
         paths = ways[0] + (ways[1] - ways[0]) * _second_weight(*self._distances(origin))[:, None, None]
-        looks = at_points(self._images[None], np.arange(count), paths)[:, 0]
-        return points + (paths - start) / scale, np.abs(looks - looks[origin])
+        return points + (paths - start) / scale
 
     def share(self, before: int, t: int, after: int) -> float:
         """How much a later frame counts for the frame `t`, against an earlier one."""

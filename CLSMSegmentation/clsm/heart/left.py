@@ -38,7 +38,6 @@ BLURRED = 1.45
 SHADING = 0.7
 """Away from strokes, the darkest intensity in the expected wall has this share in what counts as muscle there."""
 
-_INDEPENDENT = 10  # Neighbouring rays see much the same, so a slice counts as this many.
 _OFFSETS = np.arange(-6, 7, 2)
 
 
@@ -165,8 +164,8 @@ def _middle_and_half(
     lengths = PLACES[REACH + 1 : -_OFFSETS[-1]]
     count, inner, outer = len(lengths), inner * per_ray(painted), outer * per_ray(painted)
     both = np.stack([inner[..., n - 1 :: -1][..., :count] + outer[..., n + 1 :][..., :count] for n in REACH + _OFFSETS])
-    cost = (both + position.half_wall_cost(lengths, np.array(NOWHERE))).min(axis=3).mean(axis=2)
-    cost = _INDEPENDENT * cost + 0.5 * (_OFFSETS[:, None] / OFF_CENTRE) ** 2
+    cost = (both + position.half_wall_cost(lengths, np.array(NOWHERE))).min(axis=3).sum(axis=2)
+    cost += 0.5 * (_OFFSETS[:, None] / OFF_CENTRE) ** 2
     odds = np.exp(cost.min(axis=0) - cost, dtype=np.float32)
     odds /= odds.sum(axis=0)
     centre = (_OFFSETS @ odds)[:, None]

@@ -18,8 +18,8 @@ SPAN = 10.0
 DOUBT = 5.5
 """SPAN mm from a known slice, an outline may be off by about DOUBT mm."""
 
-PAINTED, FILLED = 180.0, 2.0
-"""The precision of a slice that strokes describe, and of one that was filled, in units of 1 / DOUBT²."""
+PAINTED = 180.0
+"""The precision of a slice that strokes describe, in units of 1 / DOUBT². A slice that was filled has 1."""
 
 TAPER = 0.2
 """As in an ellipsoid, a ventricle's squared radius falls as TAPER z² from the widest slice."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import curves, left, right, shifts
 from .borders import CAVITY, RIGHT_CAVITY, WALL
-from .neighbours import FILLED, PAINTED, SPAN, Neighbours
+from .neighbours import PAINTED, SPAN, Neighbours
 from .priors import HeartPriors
 from .strokes import LEFT, RIGHT
 from .view import View
@@ -75,9 +75,6 @@ def _outwards(described: np.ndarray, distance: float) -> Iterator[tuple[np.ndarr
     """The slices that no strokes describe, in steps of about SPAN mm, and their known neighbours."""
     gaps = np.abs(np.arange(len(described))[:, None] - np.flatnonzero(described)).min(axis=1)
     steps = np.ceil(gaps / max(round(SPAN / distance), 1))
-    precision = PAINTED * (steps == 0)
     for step in range(1, int(steps.max()) + 1):
         planes = np.flatnonzero(steps == step)
-        yield planes, Neighbours(precision, planes, distance)
-        precision = precision.copy()
-        precision[planes] = FILLED
+        yield planes, Neighbours(np.where(steps == 0, PAINTED, steps < step), planes, distance)
