@@ -32,12 +32,7 @@ _FRAMES: dict[str, Any] = _REPEATED | {"type": int, "metavar": "N"}
 _SHEET = "also write a sheet with the outlines, the measures and the flags"
 _LABELS = "a volume or a cine, or end-diastole and end-systole as two files"
 _REFERENCE_LV = "1, if the reference numbers the left ventricle 1 and the right one 3"
-_DEFAULTS: dict[str, Any] = (
-    {"mode": "auto", "method": "level-set", "papillary": "blood", "heart_size": 1.0}
-    | dict.fromkeys(("find", "slices_are_frames"), False)
-    | dict.fromkeys(("initial", "axis", "pixel_size", "measures", "heart_rate", "height", "weight"))
-    | {name: [] for name in ("inside", "outside", "rv", "myocardium", "lv", "reference_lv", "leave")}
-)
+_DEFAULTS = {"method": "level-set", "papillary": "blood", "heart_size": 1.0, "measures": None}
 """What a command assumes if it lacks the flag."""
 
 
@@ -176,8 +171,8 @@ def _add_anatomy(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--heart-rate", type=heart_rate, metavar="BPM", help="in beats a minute; the frames make one beat"
     )
-    group.add_argument("--height", type=height_m, metavar="M", help="in m, or in cm")
-    group.add_argument("--weight", type=weight_kg, metavar="KG", help="in kg")
+    group.add_argument("--height", dest="height_m", type=height_m, metavar="M", help="in m, or in cm")
+    group.add_argument("--weight", dest="weight_kg", type=weight_kg, metavar="KG", help="in kg")
 
 
 def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
@@ -275,6 +270,12 @@ def _add_shared(parser: argparse.ArgumentParser, *, single_frames: bool, cines: 
 
 def flag_of(field: str) -> str:
     return "--" + field.replace("_", "-")
+
+
+def flags_for(kind: type, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The values of the flags that are named like a dataclass's fields. Its defaults serve for those not given."""
+    values = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(kind)}
+    return {name: tuple(each) if isinstance(each, list) else each for name, each in values.items() if each is not None}
 
 
 def _add_fields(group: argparse._ArgumentGroup, settings: type) -> None:

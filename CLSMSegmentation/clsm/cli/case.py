@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..files.alignment import align
 from ..files.placement import place_strokes
 from ..files.reading import read_strokes
 from ..files.volume import Segment, Volume
@@ -19,8 +18,9 @@ from ..strokes import Plan, Role, Solution, Stroke, make_plan, plan_refinement, 
 from ..strokes.roles import matching
 from ..structures import HEART
 from . import report, terminal
+from .arguments import flags_for
 from .choices import Choices, renumbered, with_roles
-from .inputs import cine_notes, one_frame, read_inputs
+from .inputs import attach, cine_notes, one_frame, read_inputs
 from .labels import numbered_alike, on_frames, read_series, with_later_frames
 from .remarks import remark, stated_in
 from .settings import Settings
@@ -46,8 +46,8 @@ class Inputs:
 
     @classmethod
     def of(cls, arguments: argparse.Namespace) -> Inputs:
-        given = {each.name: value for each in fields(cls) if (value := getattr(arguments, each.name, None)) is not None}
-        inputs = cls(**{name: tuple(value) if isinstance(value, list) else (value,) for name, value in given.items()})
+        given = flags_for(cls, arguments)
+        inputs = cls(**{name: value if isinstance(value, tuple) else (value,) for name, value in given.items()})
         return replace(inputs, image=(*inputs.image, *getattr(arguments, "end_systole", ())))
 
     @property
@@ -150,7 +150,7 @@ def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, d
     """The start as it was read, its labelled frames, and whether it is a heart. A heart gets its own values."""
     asked = False if settings.choices.inside else settings.choices.asks_for_heart
     choices = Choices(asked) if inputs.strokes else replace(settings.choices, heart=asked)
-    start, _ = read_series(inputs.start, replace(settings, choices=choices), replace(image, notes=()), "start")
+    start, _ = read_series(inputs.start, replace(settings, choices=choices), image, "start")
     others = [each.structure.name for each in start.segments if each.structure not in HEART.values()]
     if others and asked:
         raise InputError(f"{others[0]!r} in the start is no part of a heart. Remove it, or name it with --lv or --rv.")
@@ -164,12 +164,12 @@ def _start(inputs: Inputs, settings: Settings, image: Volume) -> tuple[Volume, d
 
 def _initial_contour(path: Path, image: Volume, settings: Settings) -> tuple[Volume, list[Stroke]]:
     file = read_strokes(path, settings.reading, image)
-    _, grid, notes = align(image.grid, file.grid, "the initial contour", by_index=settings.reading.by_index)
-    placed = place_strokes(replace(file, grid=grid), image.grid)
+    image, file = attach(image, file, "the initial contour", settings.reading)
+    placed = place_strokes(file, image.grid)
     contour = [replace(stroke, role=Role.INITIAL, frame=0) for stroke in placed if stroke.voxels.size]
     if not contour:
         raise InputError(f"The initial contour in {path} is empty or misses the image. Check the file.")
-    return replace(image, notes=(*image.notes, *notes), sources=(*image.sources, *file.sources)), contour
+    return image, contour
 
 
 def _doubts(image: Volume, plan: Plan, settings: Settings) -> list[str]:

@@ -85,7 +85,8 @@ def read_inputs(
     count = len(image.voxels)
     if wrong := [frame for frame in frames if not 0 <= frame < count and (count > 1 or not cine)]:
         raise InputError(f"There is no frame {wrong[0]}. Frames count from 0, and the last one is {count - 1}.")
-    grid, notes, aligned = image.grid, [f"The image: {note}" for note in image.notes], []
+    known, aligned = image.notes, []
+    image = replace(image, notes=tuple(f"The image: {note}" for note in known))
     for read, subject in readers:
         file = read(image)
         if subject != "the start" and not file.segments and grey_levels(file.voxels) > MANY_VALUES:
@@ -94,14 +95,21 @@ def read_inputs(
                 "second. Strokes are whole numbers: resample them with nearest-neighbour interpolation."
             )
         file = in_time(file, options) if count > 1 and not file.segments else file
-        grid, own, remarks = align(grid, file.grid, subject, by_index=options.by_index)
-        notes += [f"{subject.capitalize()}: {note}" for note in file.notes if note not in image.notes] + remarks
-        aligned.append(replace(file, grid=own))
-    if grid.rival is not None:
+        file = replace(file, notes=tuple(note for note in file.notes if note not in known))
+        image, file = attach(image, file, subject, options)
+        aligned.append(file)
+    notes = [*image.notes]
+    if image.grid.rival is not None:
         notes.append("The qform and the sform disagree, but alike in all the files. The labels are not affected.")
-    notes += size_notes(grid) if options.spacing is None else []
-    sources = tuple(source for volume in (image, *aligned) for source in volume.sources)
-    return InputFiles(replace(image, grid=grid, notes=tuple(dict.fromkeys(notes)), sources=sources), aligned)
+    notes += size_notes(image.grid) if options.spacing is None else []
+    return InputFiles(replace(image, notes=tuple(dict.fromkeys(notes))), aligned)
+
+
+def attach(image: Volume, file: Volume, subject: str, options: ReadOptions) -> tuple[Volume, Volume]:
+    """Both with the grids on which they fit each other. The image takes on the file's notes and sources."""
+    grid, own, remarks = align(image.grid, file.grid, subject, by_index=options.by_index)
+    notes = (*image.notes, *(f"{subject.capitalize()}: {note}" for note in file.notes), *remarks)
+    return replace(image, grid=grid, notes=notes, sources=(*image.sources, *file.sources)), replace(file, grid=own)
 
 
 def one_frame(image: Volume, frame: int) -> Volume:

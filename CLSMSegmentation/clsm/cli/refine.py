@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import argparse
 import functools
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from ..files import writing
 from ..files.volume import Segment, Volume
-from ..files.writing import check_format, check_outputs, encode_files, ending_of, holds_frames, paths_of, write_files
 from ..measures import as_text
 from ..solver.errors import InputError
 from ..strokes import HEART_LABELS, Plan, Role, Solution, Stroke, plan_refinement, role_from_name, solve
@@ -27,7 +25,7 @@ _CONVENTION_OF_START = "Papillary muscles count as they did before the correctio
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings, ending = Settings.of(arguments), ending_of(arguments.output)
+    settings, ending = Settings.of(arguments), writing.ending_of(arguments.output)
     beside = report.side_outputs(arguments.picture, arguments.measures)
     inputs = read_inputs(
         arguments.image, [arguments.strokes], [], settings.reading, bool(arguments.frame), arguments.start
@@ -38,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     if len(image.voxels) == 1 and len(start.labels) > 1:  # The image is one frame, saved on its own.
         start, frame = replace(start, labels=start.labels[frame or 0][None]), 0
     footprints = inputs.strokes([strokes_file], [] if frame is None else [frame])
-    if frame is not None and (len(start.labels) == 1 or not holds_frames(ending)):
+    if frame is not None and (len(start.labels) == 1 or not writing.holds_frames(ending)):
         image, start = one_frame(image, frame), replace(start, labels=start.labels[frame % len(start.labels)][None])
         footprints = {replace(stroke, frame=0): place for stroke, place in footprints.items()}
 
@@ -53,12 +51,13 @@ def run(arguments: argparse.Namespace) -> int:
     labelled = start.labels[min(start.frames, default=0)]
     plan = plan_refinement(strokes, start.segments, labelled, pairs=dict(arguments.label))
 
-    outputs = paths_of(arguments.output, len(start.labels))
-    replaces_start = _is_same_file(arguments.output, arguments.start)
-    protected = [path for path in image.sources if not (replaces_start and _is_same_file(path, arguments.start))]
-    check_outputs([*outputs, *beside], [*protected, arguments.image, arguments.strokes])
-    check_outputs(beside, image.sources)
-    check_format(ending, image)
+    outputs = writing.paths_of(arguments.output, len(start.labels))
+    own = writing.identity(arguments.start)
+    replaces_start = writing.identity(arguments.output) == own
+    protected = [path for path in image.sources if not (replaces_start and writing.identity(path) == own)]
+    writing.check_outputs([*outputs, *beside], [*protected, arguments.image, arguments.strokes])
+    writing.check_outputs(beside, image.sources)
+    writing.check_format(ending, image)
     if start.left and (ending != ".seg.nrrd" or len(start.labels) > 1):
         raise InputError("Only a .seg.nrrd of one frame holds the segments of --leave beside the others. Write that.")
     if replaces_start and (
@@ -78,9 +77,9 @@ def run(arguments: argparse.Namespace) -> int:
     record = report.record_of(labels, settings, solution, plan, is_corrected=True)
     record["changed_voxels"] = int(np.count_nonzero(changed))
     found = report.Report(record, labels, image, plan)
-    contents = encode_files(_with_left(labels, start), arguments.output, named=bool(start_file.segments))
+    contents = writing.encode_files(_with_left(labels, start), arguments.output, named=bool(start_file.segments))
     contents |= found.files(beside)
-    write_files(contents)
+    writing.write_files(contents)
     changes = report.changes(replace(labels, voxels=start.labels), labels, settings)
     found.say(contents, "\n".join([changes, *[as_text(record)] * ("frames" in record)]))
     return 0
@@ -108,10 +107,6 @@ def _frame(arguments: argparse.Namespace, image: Volume, start: Start, file: Vol
 
 def _lacks_frames(start: Start, file: Volume) -> bool:
     return not file.segments and len(start.labels) < len(file.voxels)
-
-
-def _is_same_file(a: Path, b: Path) -> bool:
-    return os.path.isfile(a) and os.path.isfile(b) and os.path.samefile(a, b)
 
 
 def _is_heart(start: Start, remark: str) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..heart.priors import HeartPriors
 from ..parameters import Parameters
 from ..solver.errors import InputError
 from ..strokes import Options
-from .arguments import AXES, METHODS, flag_of
+from .arguments import AXES, METHODS, flag_of, flags_for
 from .choices import Choices
 
 _PATIENT_AXES = {"sagittal": 0, "coronal": 1, "axial": 2}
@@ -23,7 +22,7 @@ _PATIENT_AXES = {"sagittal": 0, "coronal": 1, "axial": 2}
 
 @dataclass(frozen=True)
 class Settings:
-    """The type of `parameters` picks the method."""
+    """The type of `parameters` picks the method. Each field after `priors` is a flag."""
 
     choices: Choices = field(default_factory=Choices)
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -41,39 +40,16 @@ class Settings:
 
     @classmethod
     def of(cls, arguments: argparse.Namespace) -> Settings:
-        flags = vars(arguments)
-        given = {
-            method: {
-                each.name: flags[each.name] for each in dataclasses.fields(kind) if flags.get(each.name) is not None
-            }
-            for method, kind in METHODS.items()
-        }
+        given = {method: flags_for(kind, arguments) for method, kind in METHODS.items()}
         for method, fields in given.items():
             if fields and method != arguments.method:
                 raise InputError(f"{flag_of(next(iter(fields)))} belongs to --method {method}. Leave one of them out.")
-        names = {flag: tuple(flags[flag]) for flag in ("inside", "outside", "rv", "myocardium", "lv")}
-        reading = ReadOptions(
-            arguments.nifti_form,
-            tuple(arguments.series),
-            arguments.pixel_size,
-            arguments.slices_are_frames,
-            arguments.spacing and tuple(arguments.spacing),
-            arguments.by_index,
-        )
         return cls(
-            Choices(heart=arguments.heart, initial=(), **names),
-            reading,
+            Choices(**flags_for(Choices, arguments) | {"initial": ()}),  # --initial may turn out to name a file.
+            ReadOptions(**flags_for(ReadOptions, arguments)),
             METHODS[arguments.method](**given[arguments.method]),
             HeartPriors(size=arguments.heart_size, papillary=arguments.papillary),
-            arguments.initial,
-            arguments.mode,
-            arguments.axis,
-            arguments.find,
-            arguments.heart_rate,
-            arguments.height,
-            arguments.weight,
-            tuple(arguments.reference_lv),
-            tuple(arguments.leave),
+            **flags_for(cls, arguments),
         )
 
     def options(self, grid: Grid) -> Options:

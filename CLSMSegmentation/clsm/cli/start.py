@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from ..files.alignment import align, index_map, lie_within, share_lattice, size_notes
+from ..files.alignment import index_map, lie_within, share_lattice, size_notes
 from ..files.placement import MANY_VALUES, grey_levels, rounded
 from ..files.reading import ReadOptions, read_start, with_given_spacing
 from ..files.volume import Grid, Segment, Volume
@@ -18,7 +18,7 @@ from ..strokes import Stroke, find
 from ..strokes.resampling import HALF
 from ..strokes.roles import matching
 from ..validation import as_strokes
-from .inputs import in_time, read_inputs
+from .inputs import attach, in_time, read_inputs
 
 _WHOLES = (1, 100, 255, 65535)
 """What probabilities sum to, as fractions, in percent and in whole numbers of 8 or 16 bits."""
@@ -69,14 +69,13 @@ def read_labels(
     file = read_start(path, options, image)
     file = file if file.segments else in_time(file, options)
     if image is not None:
-        grid, own, notes = align(image.grid, file.grid, "the start", by_index=options.by_index)
-        image = replace(image, grid=grid, notes=(*file.notes, *notes), sources=(*image.sources, *file.sources))
-        return load_start(replace(file, grid=own), image, leave, in_cine=True)
-    file = with_given_spacing(file, path, options)
-    count = max((each.frame or 0 for each in file.segments), default=len(file.voxels) - 1) + 1
-    blank = np.broadcast_to(np.uint8(0), (count, *file.grid.shape))
-    notes = size_notes(file.grid) if options.spacing is None else []
-    image = replace(file, voxels=blank, segments=(), notes=(*file.notes, *notes))
+        image, file = attach(replace(image, notes=()), file, "the start", options)
+    else:
+        file = with_given_spacing(file, path, options)
+        count = max((each.frame or 0 for each in file.segments), default=len(file.voxels) - 1) + 1
+        blank = np.broadcast_to(np.uint8(0), (count, *file.grid.shape))
+        notes = size_notes(file.grid) if options.spacing is None else []
+        image = replace(file, voxels=blank, segments=(), notes=(*file.notes, *notes))
     return load_start(file, image, leave, in_cine=True)
 
 

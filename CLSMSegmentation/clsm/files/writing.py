@@ -82,22 +82,22 @@ def encode(volume: Volume, ending: str, *, named: bool = False) -> bytes:
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse an output that cannot be written, or that is an input under any name."""
-    taken = {_identity(path) for path in inputs}
+    taken = {identity(path) for path in inputs}
     planned = set()
     for path in outputs:
         if os.path.isdir(path):
             raise InputError(f"The output {path} is a folder. Give a file name.")
-        if _identity(path) in taken:
+        if identity(path) in taken:
             raise InputError(f"The output {path} is also an input. Choose another name.")
-        if _identity(path) in planned:
+        if identity(path) in planned:
             raise InputError(f"Two outputs are both named {path}. Choose another name for one.")
-        planned.add(_identity(path))
+        planned.add(identity(path))
         folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"Cannot write {path}: {folder} is not a folder that you may write to. Choose another.")
 
 
-def _identity(path: Path) -> object:
+def identity(path: Path) -> object:
     """The same for all names of one file: links, and other cases where the file system ignores case."""
     try:
         real = os.path.realpath(path)

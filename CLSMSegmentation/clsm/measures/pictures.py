@@ -50,8 +50,6 @@ def sheet(
             _bullseye(page, record[key], (4.55 + 2.05 * column if "frames" in record else 1.0), is_share=bool(column))
     page.y += 2.3 * ("frames" in record or "wall_thickness_mm" in record)
     _numbers(page, record)
-    for remark in tables.remarks(record):
-        page.paragraph(remark)
     if len({*record.get("warnings", ())} - {*record["notes"]}) > count:  # Their words may name files.
         page.paragraph("There are further warnings, such as about the inputs. See the measures' JSON.", colour=_ALERT)
     return page.png()
@@ -63,8 +61,6 @@ def curves(record: Record) -> bytes:
     _curves(page, record, WIDTH - 0.8, 3.6)
     page.y += 4.15
     _numbers(page, record)
-    for remark in tables.remarks(record):
-        page.paragraph(remark)
     return page.png()
 
 
@@ -254,3 +250,5 @@ def _numbers(page: Page, record: Record) -> None:
         page.y += 0.08
     if (others := len(record["structures"]) - len(entries)) > 0:
         page.paragraph(f"{others} more structures are in the tables only.")
+    for remark in tables.remarks(record):
+        page.paragraph(remark)
