@@ -89,3 +89,8 @@ def test_a_scanner_s_folder_gives_the_labels_of_its_nifti_conversion(command, re
     labels = load("d.nii")[0]
     assert (labels == 3).any(axis=(1, 2, 3)).all()
     assert np.array_equal(labels, load("c.nii")[0])
+
+
+def test_objects_that_are_followed_from_a_start_get_no_warning_about_strokes(command, beat):
+    start = save("start.nii", np.uint8(5 * (beat.truth[1] == 1) + 6 * (beat.truth[1] == 3)), beat.matrix)
+    assert "strokes" not in command("cine", beat.files[0], "--start", start, "--frame", 1, "-o", "out").err

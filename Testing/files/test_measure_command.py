@@ -147,3 +147,22 @@ def test_other_code_and_other_weights_count_as_an_update(tmp_path, monkeypatch, 
     before = batch._code.__wrapped__()
     (tmp_path / name).write_bytes(b"2")
     assert batch._code.__wrapped__() != before
+
+
+@pytest.mark.parametrize("names", [("Tumour", "Tumour"), ("Disc 1-2", "Disc 2-1"), ("+", "-")])
+def test_segments_with_like_names_stay_apart(command, names):
+    labels = np.zeros((5, 20, 20), np.uint8)
+    labels[1:4, 2:6, 2:6], labels[1:4, 10:18, 10:18] = 5, 6
+    first = save_segments("a.seg.nrrd", labels, dict(zip((5, 6), names, strict=True)), MATRIX)
+    renumbered = save_segments("b.seg.nrrd", labels + 2 * (labels > 0), dict(zip((7, 8), names, strict=True)), MATRIX)
+    for second in (first, renumbered):
+        command("compare", first, second, "-o", "c.json")
+        assert [entry["dice"] for entry in read("c.json")[0]["structures"]] == [1, 1]
+    command("measure", first, renumbered, "-o", "out")
+    for row in rows("out/volumes.csv"):
+        volumes = [float(cell) for heading, cell in row.items() if heading.endswith("volume_ml")]
+        assert volumes == pytest.approx([48 * VOXEL_ML, 192 * VOXEL_ML])
+
+
+def test_a_message_spells_a_missing_file_as_it_was_given(refused, phases):
+    assert "the start.nii" in refused("compare", phases[0], "the start.nii")

@@ -253,3 +253,12 @@ def test_ctrl_c_while_writing_leaves_nothing_behind(command, heart, monkeypatch)
     monkeypatch.setattr(os, "fsync", lambda descriptor: signal.raise_signal(signal.SIGINT))
     assert "Interrupted" in command("segment", *heart.files, "--heart", "-o", "new/a.nii", status=130).err
     assert os.listdir() == []
+
+
+def test_an_initial_contour_with_a_spacing_lies_on_a_picture_pixel_for_pixel(command):
+    distance = np.hypot(*(np.indices((60, 60)) - 42))
+    Image.fromarray(np.uint8(50 + 150 * (distance < 10))).save("image.png")
+    Image.fromarray(np.uint8(abs(distance - 15) < 1)).save("strokes.png")
+    save("contour.nrrd", np.uint8(distance < 7)[None], np.diag([0.25, 0.25, 1, 1]))
+    command("segment", "image.png", "strokes.png", "--outside", 1, "--initial", "contour.nrrd", "-o", "a.png")
+    assert np.count_nonzero((np.array(Image.open("a.png")) > 0) != (distance < 10)) < 30

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from clsm.cli.inputs import read_inputs
+from clsm.cli.labels import with_later_frames
+from clsm.cli.settings import Settings
 from clsm.cli.start import read_labels
 from clsm.files.reading import ReadOptions, read_image
 from clsm.files.writing import encode
@@ -53,3 +55,10 @@ def test_labels_say_which_frames_they_are_on(tmp_path, beat, with_image):
     assert found.frames == [1, 3] and np.array_equal(found.labels, truth)
     assert [segment.value for segment in found.volume.segments] == [1, 2, 3]
     assert found.volume.grid.spacing == pytest.approx((9, 2, 2))
+
+
+def test_the_notes_on_a_later_frame_s_file_are_kept(tmp_path, beat):
+    paths = [save(tmp_path / f"{frame}.nrrd", beat.frames[frame], beat.matrix) for frame in (0, 1)]
+    paths[1].write_bytes(paths[1].read_bytes().replace(b"\nkinds", b'\nspace units: "cm" "cm" "cm"\nkinds', 1))
+    first = read_inputs(paths[0], [], [], ReadOptions(), False).image
+    assert not first.notes and "'cm'" in with_later_frames(first, paths[1:], Settings()).notes[0]

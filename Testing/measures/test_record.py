@@ -138,3 +138,17 @@ def test_a_guessed_end_is_a_note_and_other_flags_of_the_run_stay_flags(beat):
     flags = [clsm.Flag("guessed-end", "A guess."), clsm.Flag("motion", "Look.", 4, 1)]
     record = measure(beat.truth[0], Scan(beat.spacing), flags=flags)
     assert [flag["code"] for flag in record["flags"]] == ["motion"] and "A guess." in record["notes"]
+
+
+def test_structures_of_one_name_have_columns_of_their_own():
+    labels = np.array([[[4, 5, 5]]])
+    row = case_row(measure(labels, Scan((10, 10, 10)), {4: "Cyst", 5: "Cyst"}))
+    assert row == {"Cyst (label 4) volume_ml": 1, "Cyst (label 5) volume_ml": 2}
+
+
+def test_a_cine_in_pixels_is_compared_with_a_reference_on_one_frame():
+    labels = np.zeros((2, 1, 8, 8), np.uint8)
+    labels[0, 0, 1:7, 1:7] = labels[1, 0, 2:6, 2:6] = 5
+    reference = labels * np.array([1, 0])[:, None, None, None]
+    (entry,) = measure(labels, Scan((1, 1, 1), size_key="area_pixels"), reference=reference)["structures"]
+    assert entry["dice"] == 1 and not any(key.endswith("_difference") for key in entry)

@@ -179,7 +179,7 @@ def _doubts(image: Volume, plan: Plan, settings: Settings) -> list[str]:
             "The image has voxels of exactly 1 mm and no position, like one that was saved from an array. If that is "
             "not its spacing, the volumes are wrong: add --spacing."
         )
-    is_plain = not any(stroke.named or stroke.tag for stroke in plan.labels)
+    is_plain = not plan.masks and not any(stroke.named or stroke.tag for stroke in plan.labels)
     if is_plain and not plan.heart and settings.choices.heart is None and len(plan.objects) > 1:
         last = max(plan.objects)
         doubts.append(

@@ -32,6 +32,8 @@ def read_series(
         try:
             start = read_labels(path, settings.reading, image, settings.leave)
         except InputError as error:
+            if str(error).startswith("Cannot read"):  # It names files, whose paths must stay as they are.
+                raise
             raise InputError(str(error).replace("he start", f"he {subject}")) from error
         volumes.append(_named(start, settings.choices, subject))
         image = start.image
@@ -63,17 +65,19 @@ def _named(start: Start, choices: Choices, subject: str) -> Volume:
 def numbered_alike(first: Volume, second: Volume) -> tuple[Volume, np.ndarray]:
     """`first` with the segments of both, and the voxels of `second` with its values.
 
-    Segments pair by name. One that has only a number pairs by that, or with the other file's only segment.
+    Segments pair by name. Several of one name pair off by value, else in order. One that has only a number
+    pairs by that, or with the other file's only segment.
     """
-    known, values = list(first.segments), {}
+    known, values = list(first.segments), dict[int | None, int]()
     for segment in second.segments:
-        name = segment.structure.name
+        name, paired = segment.structure.name, set(values.values())
         same = [each for each in known if words_of(each.structure.name) == words_of(name)] or [
             each
             for each in first.segments
             if (_NUMBERED.fullmatch(name) or _NUMBERED.fullmatch(each.structure.name))
             and (each.value == segment.value or len(first.segments) == len(second.segments) == 1)
         ]
+        same.sort(key=lambda each: (each.structure.name != name, each.value in paired, each.value != segment.value))
         if not same:
             taken = [each.value or 0 for each in known]
             known.append(replace(segment, value=max(taken) + 1) if segment.value in taken else segment)
@@ -111,6 +115,7 @@ def with_later_frames(image: Volume, paths: Sequence[Path], settings: Settings) 
             image,
             voxels=np.concatenate([image.voxels, later.voxels]),
             sources=(*image.sources, *later.sources),
+            notes=tuple(dict.fromkeys([*image.notes, *later.notes])),
             instances=(*image.instances, *later.instances) if image.instances and later.instances else (),
             times_ms=(),
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Settings:
             if fields and method != arguments.method:
                 raise InputError(f"{flag_of(next(iter(fields)))} belongs to --method {method}. Leave one of them out.")
         return cls(
-            Choices(**flags_for(Choices, arguments) | {"initial": ()}),  # --initial may turn out to name a file.
+            replace(Choices(**flags_for(Choices, arguments)), initial=()),  # --initial may turn out to name a file.
             ReadOptions(**flags_for(ReadOptions, arguments)),
             METHODS[arguments.method](**given[arguments.method]),
             HeartPriors(size=arguments.heart_size, papillary=arguments.papillary),

@@ -266,7 +266,7 @@ def _add_agreement(record: Record, cine: np.ndarray, reference: np.ndarray, scan
         if not pairs:
             lacking.append(repr(entry["name"]))
             continue
-        shared_keys = (key for key in entry if isinstance(true.get(key), float) or key.endswith("area_pixels"))
+        shared_keys = (key for key in true if key in entry and (isinstance(true[key], float) or "area_pixels" in key))
         entry |= {f"{key}_difference": entry[key] - true[key] for key in shared_keys}
         entry["dice"] = float(np.mean([dice(*pair) for pair in pairs]))
         distances = np.mean([surface_distances(*pair, spacing) for pair in pairs], axis=0)

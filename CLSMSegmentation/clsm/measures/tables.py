@@ -94,9 +94,20 @@ def _remarks(record: Record) -> Record:
     return {key: record[key] for key in _REMARKS if key in record}
 
 
+def _by_heading(record: Record) -> dict[str, Record]:
+    """Structures that share a name are told apart by their labels."""
+    names = [entry["name"] for entry in record["structures"]]
+    return {
+        name if names.count(name) == 1 else f"{name} (label {entry['label']})": entry
+        for name, entry in zip(names, record["structures"], strict=True)
+    }
+
+
 def case_row(record: Record) -> Record:
     """One row for a cohort's table. Each heading ends with its unit."""
-    row = {f"{each['name']} {key}": value for each in record["structures"] for key, value in _measures(each).items()}
+    row = {
+        f"{name} {key}": value for name, each in _by_heading(record).items() for key, value in _measures(each).items()
+    }
     row |= {key: record[key] for key in _PATIENT if key in record}
     row |= {f"AHA {n} {key}": value for key in _WALL for n, value in enumerate(record.get(key, ()), 1)}
     return row | ({"orientation_known": record["orientation_known"]} if "orientation_known" in record else {})
@@ -112,7 +123,7 @@ def frame_rows(record: Record) -> list[Record]:
     """A cine's volumes on each frame that is labelled."""
     rows, size = [], record["size"]
     for frame in range(record["frames"]):
-        cells = {f"{entry['name']} {size}": entry[CURVES[size]][frame] for entry in record["structures"]}
+        cells = {f"{name} {size}": entry[CURVES[size]][frame] for name, entry in _by_heading(record).items()}
         if any(cell is not None for cell in cells.values()):
             time = {"time_ms": record["times_ms"][frame]} if "times_ms" in record else {}
             rows.append({"frame": frame} | cells | time | _remarks(record))
