@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import gc
+import importlib
 import logging
 import threading
 import time
@@ -42,6 +44,13 @@ class _SharedState:
         self.progress = share
 
 
+@functools.cache
+def _importLibraries() -> None:
+    """`clsm` imports these on first use. If two threads did so at once, one could fail with a deadlock."""
+    for name in ("ndimage", "sparse.csgraph", "sparse.linalg", "spatial.transform", "special"):
+        importlib.import_module(f"scipy.{name}")
+
+
 class Runner:
     """New work supersedes the running one, whose result is dropped."""
 
@@ -57,6 +66,7 @@ class Runner:
 
     def start(self, work: Work, onDone: Callable[[futures.Future], None], isDraft: bool = False) -> None:
         """A draft is expected to be quick, however long the last run took."""
+        _importLibraries()
         self.cancel()
         self._wasQuick |= isDraft
         run = _SharedState()

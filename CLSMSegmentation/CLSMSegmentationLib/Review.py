@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -114,6 +115,9 @@ class Review:
                 Reports.export(report, imageFor(report, volume), files)
         except clsm.InputError as error:
             self._tell(str(error))
+        except Exception as error:
+            logging.exception("CLSMSegmentation failed to export")
+            self._tell(_("The export failed: {error}. The error log has the details.").format(error=repr(error)))
         else:
             self._tell(_("Exported {count} files to {folder}.").format(count=len(files), folder=folder))
 

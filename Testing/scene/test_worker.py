@@ -1,14 +1,17 @@
 """What the worker thread must keep away from: Slicer's log, its nodes and other modules' garbage."""
 
 import gc
+import re
 import threading
+import types
 import weakref
+from pathlib import Path
 
 import pytest
 
 import clsm
 import standins
-from CLSMSegmentationLib import Job, Kernels
+from CLSMSegmentationLib import Background, Job, Kernels
 from CLSMSegmentationLib.Background import Runner
 
 
@@ -97,3 +100,12 @@ def test_runs_answer_from_numpy_until_a_child_process_has_compiled_the_kernels(p
     standins.waitUntil(Kernels._isReady.is_set)
     panel.paint("Inside", phantom.strokes == 1)
     assert used == ["numpy", "numba"]
+
+
+def test_every_part_of_scipy_that_clsm_uses_is_imported_before_a_worker_starts(monkeypatch):
+    imported = []
+    monkeypatch.setattr(Background, "importlib", types.SimpleNamespace(import_module=imported.append))
+    Background._importLibraries.__wrapped__()
+    sources = "".join(path.read_text(encoding="utf-8") for path in Path(clsm.__file__).parent.rglob("*.py"))
+    used = set(re.findall(r"(?:from scipy\.|from scipy import |import scipy\.)(\w+)", sources))
+    assert used and used <= {name.split(".")[1] for name in imported}

@@ -31,7 +31,8 @@ _FONTS = {
 def _font(points: float, bold: bool) -> Any:
     for name in _FONTS[bold]:
         with contextlib.suppress(OSError):
-            return ImageFont.truetype(name, round(points * DOTS / 72))
+            # Pillow's other layout engine can clash with the HarfBuzz that Qt has loaded.
+            return ImageFont.truetype(name, round(points * DOTS / 72), layout_engine=ImageFont.Layout.BASIC)
     return ImageFont.load_default(round(points * DOTS / 72))
 
 
