@@ -105,3 +105,11 @@ def test_a_basal_slice_that_fills_in_systole(beat):
     labels = beat.truth[[0, SYSTOLE]]
     labels[:, 1] = labels[::-1, 1].copy()
     assert ("base", 1, 1, 3) in found(labels, beat)
+
+
+def test_swapped_ventricles_show_although_a_wall_runs_around_most_of_the_wrong_one():
+    labels = np.zeros((3, 24, 44), np.uint8)
+    labels[:, 2:22, 2:42] = 2
+    labels[:, 4:20, 4:20], labels[:, 4:20, 24:42] = 1, 3
+    assert [flag.code for flag in heart_flags(labels, (9, 2, 2))] == ["swapped"]
+    assert "swapped" not in [flag.code for flag in heart_flags(np.uint8([0, 3, 2, 1])[labels], (9, 2, 2))]

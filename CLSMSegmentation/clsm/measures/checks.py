@@ -18,6 +18,8 @@ _LARGEST = 500.0
 """In mL, the most that a ventricle holds, and the most that its wall takes up."""
 _SURROUNDED = 0.7
 """A structure surrounds another if it lies along this share of the other's border."""
+_AS_WELL = 0.85
+"""The wall surrounds the left cavity at least this well, relative to how any structure surrounds another."""
 _OPEN = 0.12
 """The share of the left cavity's border on a slice that may lack a wall."""
 _VALVES = 25.0
@@ -112,7 +114,8 @@ def _numbering(heart: _Heart) -> Iterator[Flag]:
     borders = heart.borders.sum(axis=(0, 1))[1:]
     shares = borders[:, 1:] / np.maximum(borders.sum(axis=1, keepdims=True), 1)
     inner, ring = (index + 1 for index in _peak(shares))
-    if shares.max() > _SURROUNDED and shares[LEFT_VENTRICLE - 1, MYOCARDIUM - 1] < _SURROUNDED:
+    left = shares[LEFT_VENTRICLE - 1, MYOCARDIUM - 1]  # A run draws some wall around whatever is painted as that.
+    if shares.max() > _SURROUNDED and left < max(_SURROUNDED, _AS_WELL * shares.max()):
         what = "the ventricles" if ring == MYOCARDIUM else "the cavity and the wall"
         wording = (
             f"The {_NAMES[ring]} surrounds the {{part}}, as on {{place}}, so {what} may be swapped. Here 1 is the "
