@@ -29,13 +29,15 @@ def loadCine(
     path = Path(path)
     if not path.exists():
         raise clsm.InputError(_("There is no file '{path}'.").format(path=path))
+    import pydicom
+
     from clsm.files import formats, volume  # They take a second or more, which Slicer's start should not.
 
     log = logging.getLogger("pydicom")
     level = log.level
     log.setLevel(logging.ERROR)  # It would report each harmless value that an anonymiser left, in each file.
     try:
-        with formats.explained(path.name):
+        with formats.explained(path.name), pydicom.config.disable_value_validation():
             cine = formats.read_volume(path, series, volume.StackHints(cine=True, sized=True))
     except clsm.InputError as error:
         kind = SeriesNeeded if "--series" in str(error) else clsm.InputError

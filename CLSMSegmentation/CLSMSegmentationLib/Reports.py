@@ -179,6 +179,8 @@ def reportFiles(folder: Path, prefix: str, report: Report) -> dict[Path, str]:
 def export(report: Report, image: np.ndarray, files: Mapping[Path, str]) -> None:
     """`image` has the labels' shape. All content is made before the first file is written."""
     record = report.record | {"warnings": [flag["message"] for flag in report.record["flags"]]}
+    partOf = {label: part for part, label in report.parts.items()}  # The sheet shows the last one's phases.
+    record["structures"] = sorted(record["structures"], key=lambda entry: partOf.get(entry["label"], 0))
     makers = {
         "measures.csv": lambda: encode_table(measures.structure_rows(record)),
         "volumes.csv": lambda: encode_table(measures.frame_rows(record)),

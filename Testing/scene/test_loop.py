@@ -106,7 +106,7 @@ def test_a_cine_is_found_corrected_exported_saved_and_loaded(panel, logic, beat,
 
     panel.widget.review.export(tmp_path)
     record = json.loads((tmp_path / "Cine_measures.json").read_text(encoding="utf-8"))
-    assert record["structures"][0]["volumes_ml"] == pytest.approx(curve, rel=1e-3) and "ACDC" in record["credit"]
+    assert record["structures"][-1]["volumes_ml"] == pytest.approx(curve, rel=1e-3) and "ACDC" in record["credit"]
     with (tmp_path / "Cine_volumes.csv").open(encoding="utf-8-sig") as file:
         assert [float(each["Left ventricle volume_ml"]) for each in csv.DictReader(file)] == pytest.approx(curve, 1e-3)
     assert "ACDC" in (tmp_path / "Cine_measures.csv").read_text(encoding="utf-8")
