@@ -89,3 +89,10 @@ def test_a_cached_result_honours_strokes_as_they_come_and_go(monkeypatch):
 def test_the_solver_earns_its_place_on_real_objects(real_data):
     cases = collection("objects/mandible", "strokes_stack")
     assert scores(ours, cases).mean() > max(0.81, scores(without_solver, cases).mean() + 0.02)
+
+
+def test_an_outside_stroke_that_dents_a_plain_object_does_not_shrink_it_elsewhere():
+    k, j, i = np.indices((8, 48, 48))
+    r = np.hypot(j - 23.5, i - 23.5)
+    mask = clsm.segment(100.0 * (r < 10), (r < 3) & (k % 7 == 0), (r >= 7) & (r < 9) & (k == 0) & (j < 24)).mask
+    assert dice(mask[4:], r[4:] < 10) > 0.95

@@ -3,7 +3,7 @@
 an expected region                  gives its core and its depth
 a tight loop or a lasso             gives what `loops` finds within it
 strokes on both sides of a border   give themselves and the distance between them
-inside strokes with no other near   give what `rays` find around them
+inside strokes with no border near  give what `rays` find around them
 """
 
 from __future__ import annotations
@@ -79,16 +79,29 @@ def seeds_of(problem: Problem, label: int, painted: np.ndarray) -> Seeds | None:
         )
     elif not len(inside):
         return None
-    elif (size := _distance(inside, outside, spacing)) > NEAR * np.linalg.norm(np.ptp(inside, axis=0) * spacing):
+    elif not _tell_size(problem, inside, outside, size := _distance(inside, outside, spacing)):
         found, beyond, size = read_rays(problem, inside, outside)
         sinks = np.concatenate([outside, beyond])
     sources = inside if found is None else np.concatenate([inside, found])
     size = min(spacing) * LADDER ** round(math.log(max(size / min(spacing), 2), LADDER))
-    offsets = (outside - sources.mean(axis=0)) * spacing
-    directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-9)
-    enclosure = min(2 * float(1 - np.linalg.norm(directions.mean(axis=0))), 1.0) if len(offsets) else 0.0
+    enclosure = _enclosure(sources, outside, spacing)
     extent = box_around(np.concatenate([sources, corners]))
     return Seeds(label, inside, outside, sources, sinks, extent, size, enclosure, expected if box else None)
+
+
+def _tell_size(problem: Problem, inside: np.ndarray, outside: np.ndarray, distance: float) -> bool:
+    """Whether the outside strokes lie near the border, as against far away, or on the object's tissue to one side."""
+    if distance > NEAR * np.linalg.norm(np.ptp(inside, axis=0) * problem.spacing):
+        return False
+    own, other = (problem.image[tuple(sample_of(each).T)] for each in (inside, outside))
+    trims = quantile(own, 0.05) <= quantile(other, 0.25) and quantile(other, 0.75) <= quantile(own, 0.95)
+    return not trims or _enclosure(inside, outside, problem.spacing) == 1
+
+
+def _enclosure(inside: np.ndarray, outside: np.ndarray, spacing: tuple[float, ...]) -> float:
+    offsets = (outside - inside.mean(axis=0)) * spacing
+    directions = offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-9)
+    return min(2 * float(1 - np.linalg.norm(directions.mean(axis=0))), 1.0) if len(offsets) else 0.0
 
 
 def _distance(inside: np.ndarray, outside: np.ndarray, spacing: tuple[float, ...]) -> float:
