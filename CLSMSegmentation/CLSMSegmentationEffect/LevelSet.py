@@ -210,6 +210,9 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
             present = {each.role for each in candidates(editorNode, ())}
             self.scriptedEffect.saveStateForUndo()
             addStrokeSegments(node, [each for each in heartStrokes() if each[2] not in present])
+            editorNode.SetSelectedSegmentID(
+                editorNode.GetSelectedSegmentID() or node.GetSegmentation().GetNthSegmentID(0)
+            )
         self.controller.reset()
         self._update(finds=self._inputs.start is None)
 
