@@ -3,7 +3,7 @@
     evidence = geodesic position + parallel edges + blurred appearance
 
 The cells that this decides become seeds for the whole volume. That is done for lassos, for a volume's only loop, and
-for loops that follow an edge closely. Those lie far nearer to the border than the inside strokes do, and would shrink
+for loops that all follow an edge closely. Those lie far nearer to the border than the inside strokes do, and would shrink
 the object otherwise.
 """
 
@@ -28,8 +28,8 @@ from .terms.position import geodesic_position, position
 CELLS_IN_RADIUS = 16
 """How many cells make up a loop's radius."""
 
-TIGHT = 0.29
-"""Loops are tight if the mean within them of the parallel edges exceeds that of the plain position by this."""
+TIGHT = 0.08
+"""A loop is tight if the mean within it of the parallel edges exceeds that of the plain position by this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Loop:
     def tightness(self) -> float:
         """How much more of the loop the edges give to the object than the strokes' position does."""
         given = position(geodesic(self.painted, self.steps), self.depth)[self.enclosed].mean()
-        return float(self.parallel[self.enclosed].mean() - max(given, -TIGHT / 4))  # A small dab is no sign of an edge.
+        return float(self.parallel[self.enclosed].mean() - max(given, -TIGHT))  # A small dab is no sign of an edge.
 
 
 def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.ndarray | None:
@@ -64,14 +64,12 @@ def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.
     if flat:
         inside, outside = (np.insert(points, 0, 0, 1) for points in (inside, outside))
     found = _loops(problem, slices, inside, outside, lasso=False)
-    loops, total = [], 0.0
+    loops, tight = [], True
     for loop in itertools.islice(found, 3):  # The longest loops speak for the rest.
         loops.append(loop)
-        total += loop.tightness()
-        if total < TIGHT * (len(loops) - 1.2) and len(slices) > 2:  # The next loops will hardly make up for this.
+        tight &= loop.tightness() > TIGHT
+        if not tight and (len(loops) > 1 or problem.image.squeeze().ndim < 3):
             return None
-    if total < TIGHT * len(loops) and (len(loops) > 1 or problem.image.squeeze().ndim < 3):
-        return None
     loops += found if loops or not problem.lasso else _loops(problem, slices, inside, outside, lasso=True)
     return np.concatenate(list(map(_read, loops)))[:, int(flat) :] if loops else None
 

@@ -28,7 +28,7 @@ LEAST_SPREAD = 0.06
 GAIN, LOSS = 0.06, 0.19
 """What a step earns, and what it loses in plainly other tissue."""
 
-BEND = 0.08
+BEND = 0.12
 """What it costs to end one step away from a neighbouring ray."""
 
 WRONG = 0.4
@@ -75,7 +75,7 @@ def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tupl
         stars.append(_star(image, spacing, extends, centre, own, others))
         left = left[~stars[-1].holds(left, spacing, 3)]
     within = np.concatenate([star.places(0.3 * part, spacing) for star in stars for part in (1, 2, 3)])
-    beyond = np.concatenate([star.places(share, spacing)[star.on_edge] for star in stars for share in (1.2, 1.7)])
+    beyond = np.concatenate([star.places(1.3, spacing)[star.on_edge] for star in stars])
     free = ~np.any([star.holds(beyond, spacing) for star in stars], axis=0) | (len(stars) == 1)
     return np.clip(within, 0, np.subtract(image.shape, 1)), beyond[free], quantile(stars[0].ends, 0.5)
 
@@ -97,7 +97,7 @@ def _star(
         image, centre, directions / spacing * radii[:, None, None], radii[:, None] / spacing / 12 * extends
     )
     values -= quantile(np.concatenate([own, values[6]]), 0.5)  # That is about the rim of a small dab.
-    spread = (quantile(own, 0.9) - quantile(own, 0.1)) / 2.5
+    spread = own.std()
     spread += LEAST_SPREAD * quantile(np.abs(values[~beyond | (steps == 0)[:, None]]), 0.9)
     padded = np.pad(values / (spread or np.abs(values).max() / 100 or 1), ((2, 1), (0, 0)), "edge")
     before, last, following = padded[:-3], padded[1:-2], padded[3:]
@@ -107,8 +107,7 @@ def _star(
     stops[np.searchsorted(radii[:-1], np.linalg.norm(away, axis=1))[points], rays] = True
     wrong = 5 * beyond + np.maximum.accumulate(stops)
     edge /= edge + 1
-    crossed = np.pad(edge[:-2] ** 8, ((2, 0), (0, 0)))  # A plain edge that lies behind counts as other tissue.
-    score = edge + np.cumsum(GAIN - LOSS * (last**2 / (last**2 + 4) + crossed) - WRONG * wrong, axis=0)
+    score = edge + np.cumsum(GAIN - LOSS * last**2 / (last**2 + 4) - WRONG * wrong, axis=0)
     # The first steps lie within a few voxels, where noise looks like edges.
     score += (GAIN / 3 * np.minimum(steps, 17) - WRONG * np.maximum(np.log(radii / (USUAL * longest)), 0))[:, None]
     ends = _agreed(score, neighbours).argmax(axis=0)
@@ -150,9 +149,8 @@ def _nearest(away: np.ndarray, directions: np.ndarray) -> np.ndarray:
 
 def _agreed(score: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """The scores after each ray has added the best that its neighbours can do if they end nearby."""
-    total = score
-    for heard in range(3):
-        slope = BEND * (1 + heard / 2) * np.arange(len(score))[:, None]
+    total, slope = score, BEND * np.arange(len(score))[:, None]
+    for _ in range(3):
         total = np.maximum.accumulate(total + slope) - slope
         total = np.maximum.accumulate((total - slope)[::-1])[::-1] + slope
         total = score + np.einsum("ra,ab->rb", total, neighbours)

@@ -17,9 +17,9 @@ from ..distances import geodesic
 from .appearance import Appearance
 from .position import position
 
-PLAIN = 0.55
-CAUTION = 0.36
-LEAN = 0.07
+PLAIN = 0.6
+CAUTION = 0.42
+LEAN = 0.09
 
 
 def prior(
