@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .boxes import grown, margins_for, projections
+from .boxes import grown, margins_for
 from .cells import Cells, cells_for
 from .distances import geodesic
 from .edges import clear_edges
@@ -40,9 +40,6 @@ VETO = 0.8
 
 HOLD = 0.5, 1.2
 """The weight of an expected region rises between these as the object's tissue becomes doubtful."""
-
-UNLIKE = -0.6
-"""Objects often run out of the image, so its border counts as outside only where the appearance is below this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +126,7 @@ def _evidence(
     around = rim & (cut | (np.abs(calm) > BANDWIDTH))  # The object itself may run out of the image.
     looks = Appearance(calm, sources, sinks, around if around.any() else rim, seeds.enclosure)
     appearance = looks.of_cells(looks.table)
-    beyond = sinks | ((cut & (appearance < 0) | rim & (appearance < UNLIKE)) > sources)
+    beyond = sinks | ((cut & (appearance < 0)) > sources)
     evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
     evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
     evidence -= looks.of_cells(VETO * np.maximum(-looks.table, 0) ** 4)
@@ -137,8 +134,7 @@ def _evidence(
         return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (
             2 * expected - 1
         )
-    is_flat = _dimensions(problem) == 2 and (problem.across is None or all(projections(sources)[problem.across]))
-    return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure, is_flat)
+    return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure)
 
 
 def _dimensions(problem: Problem) -> int:

@@ -18,9 +18,8 @@ from .problem import Patch, Problem
 from .seeds import Seeds, seeds_of
 from .terms.local_contrast import local_contrast
 
-MARGINS = 1.7, 1.3
-"""The working region reaches this many R past the sources, without and with a loop around them. That doubles until
-the object stays R / 2 from its rim."""
+MARGIN = 1.7
+"""The working region reaches this many R past the sources. That doubles until the object stays R / 2 from its rim."""
 
 LARGE = 2**19
 """From this many voxels in the working region, a cache keeps the fine level."""
@@ -61,7 +60,7 @@ def solve_object(problem: Problem, label: int, painted: np.ndarray | None = None
     # The grid and the terms are those of the result without a push, so that the results of all pushes are nested.
     unpushed = replace(problem, parameters=replace(problem.parameters, push=0.0))
     key = Objects, label, problem.image.shape, problem.spacing, problem.parameters, problem.across
-    margin = float(np.interp(seeds.enclosure, (0, 1), MARGINS))
+    margin = MARGIN
     while True:
         cells = working_cells(problem, seeds, margin)
         cache = problem.cache if seeds.expected is None and math.prod(cells.voxels) >= LARGE else None

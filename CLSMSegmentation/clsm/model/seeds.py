@@ -20,7 +20,7 @@ from .loops import read_loops
 from .problem import Problem
 from .rays import read_rays
 
-NEAR = 3.0
+NEAR = 1.5
 """Outside strokes tell the object's size if they lie within this many times the inside strokes' extent."""
 
 LADDER = 2**0.25

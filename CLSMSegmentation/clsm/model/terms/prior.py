@@ -2,9 +2,8 @@
 
     prior = doubt · (PLAIN · plain position − CAUTION · (min(d_in, 2) + min(d_out / 3, 1))) + LEAN · (1 + enclosure)
 
-Doubtful tissue counts less the farther it lies from the inside seeds, but only half as much if there is no slice to
-fill in. People paint outside strokes close to the border, so the term leans outwards within a loop, and inwards far
-from all outside strokes.
+Doubtful tissue counts less the farther it lies from the inside seeds. People paint outside strokes close to the border,
+so the term leans outwards within a loop, and inwards far from all outside strokes.
 """
 
 from __future__ import annotations
@@ -29,10 +28,9 @@ def prior(
     outside: np.ndarray,
     spacing: Sequence[float],
     enclosure: float,
-    is_flat: bool,
 ) -> np.ndarray:
     """`outside` marks the outside strokes, and `sinks` all that counts as outside."""
     near, far = geodesic(sources, spacing), geodesic(sinks, spacing)
-    remote = (0.5 if is_flat else 1) * np.minimum(near, 2) + np.minimum(geodesic(outside, spacing) / 3, 1)
+    remote = np.minimum(near, 2) + np.minimum(geodesic(outside, spacing) / 3, 1)
     doubtful = PLAIN * position(near, far) - CAUTION * remote
     return looks.of_cells(looks.doubt) * doubtful + np.float32(LEAN * (1 + enclosure))
