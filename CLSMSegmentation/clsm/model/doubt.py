@@ -22,7 +22,7 @@ from .problem import Patch
 CLEAR = 0.3
 """A border follows an edge where the local contrast has this clarity."""
 
-GUESS = 0.2
+GUESS = 0.19
 """A result is flagged if the mean of `guess` is above this."""
 
 

@@ -3,8 +3,8 @@
     evidence = geodesic position + parallel edges + blurred appearance
 
 The cells that this decides become seeds for the whole volume. That is done for lassos, for a volume's only loop, and
-for loops that all follow an edge closely. Those lie far nearer to the border than the inside strokes do, and would shrink
-the object otherwise.
+for loops that all follow an edge closely. Those lie far nearer to the border than the inside strokes do, and would
+shrink the object otherwise.
 """
 
 from __future__ import annotations
