@@ -11,6 +11,8 @@ from benchmarks import data
 from benchmarks.corrector import corrections, mean_dice
 from benchmarks.painters import three_dabs
 from clsm import LEFT_VENTRICLE, OUTSIDE, RIGHT_VENTRICLE
+from clsm.heart.borders import Expected, solve_stack
+from clsm.model.problem import Problem
 from clsm.network import unet
 from engine.shapes import honours, radius
 
@@ -155,3 +157,13 @@ def test_real_images_of_other_things_are_refused(real_data):
     for case in (data.brain(), *others):
         with pytest.raises(clsm.InputError, match="No heart was recognised"):
             clsm.segment_heart(case.image, spacing=case.spacing)
+
+
+def test_a_dab_opens_a_small_cavity_where_the_wall_is_closed():
+    r = radius((60, 60))[None]
+    depths = np.float32([3 + 0 * r, r - 18, 3 + 0 * r])
+    strokes = np.uint8(LEFT_VENTRICLE * (r < 2))
+    problem = Problem(0 * r, strokes, (8, 1, 1), clsm.Parameters())
+    expected = Expected((slice(0, 60),) * 2, np.float32(0 * r), depths)
+    patches = solve_stack(problem, expected, (1, 2, 3), clsm.HeartPriors())[0]
+    assert strokes.sum() / 3 <= (patches[LEFT_VENTRICLE].level_set < 0).sum() < (r < 5).sum()

@@ -284,3 +284,11 @@ def test_a_start_that_is_no_label_map_on_the_grid_is_refused_with_a_remedy(start
 def test_a_run_can_be_cancelled():
     with pytest.raises(clsm.Cancelled):
         refine(IMAGE, BALL & ~BITE, (1, np.s_[24, 30, 40]), cancel=iter([False, True]).__next__)
+
+
+def test_a_painted_speck_that_a_stroke_cuts_off_does_not_remove_the_organ():
+    start, strokes = np.zeros((2, 60, 90), np.uint8)
+    start[10:50, 10:50] = start[29:31, 50:58] = start[27:33, 58:64] = 1
+    strokes[29:31, 60:62], strokes[24:36, 53] = 1, 9
+    labels = clsm.refine(100.0 * start, start, strokes, outside=9).labels
+    assert labels[12:48, 12:48].all()

@@ -74,7 +74,8 @@ def cut_off(
         if not len(pieces.numbers):
             return
         largest, body = pieces.sizes.argmax(), pieces.painted | (not leaks)
-        body[largest] |= not (across and pieces.sizes[pieces.painted].sum() > len(taken))
+        # A painted speck does not make a leak of the organ beside it.
+        body[largest] |= not (across and pieces.sizes[pieces.painted].sum() > max(len(taken), pieces.sizes.max() / 10))
         is_thin = not pieces.painted.any() and _depth(pieces.mask(largest), problem.spacing) <= THROUGH * depth
         if not (pieces.is_open & (~body | (is_thin and margin < SURROUNDINGS))).any():
             break

@@ -13,6 +13,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..correction.expected import bent
 from ..model.boxes import Box, bounding_box, grown, joined, placed, within
@@ -133,7 +134,18 @@ def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) 
     before, strokes = expected.labels, problem.strokes
     if MYOCARDIUM not in wanted:  # An outside stroke may then run in the wall.
         before[before == MYOCARDIUM] = 0
-    after, depths = bent(problem, before, VENTRICLES), expected.depths.copy()
+    # Near the apex, a stroke opens a small cavity in a closed wall. It does not rename the whole wall.
+    closed = (before == MYOCARDIUM) & ~(before == LEFT_VENTRICLE).any(axis=(1, 2), keepdims=True)
+    opened = ndimage.maximum_filter(strokes == LEFT_VENTRICLE, (1, 3, 3)) & closed & (strokes != MYOCARDIUM)
+    after, depths = (
+        bent(problem, np.where(opened, np.uint8(LEFT_VENTRICLE), before), VENTRICLES),
+        expected.depths.copy(),
+    )
+    for label in wanted:  # On a slice that lacked it, a structure grows no farther than it lies on the slices beside.
+        known = before == label
+        if (new := (after == label) & ~known.any(axis=(1, 2), keepdims=True)).any() and known.any():
+            room = ndimage.maximum_filter(known, (3, 1, 1)) | ndimage.maximum_filter(strokes == label, (1, 5, 5))
+            after = np.where(new & ~room, before, after)
     changed = np.nonzero((after != before) | (strokes != 0))
     for depth, enclosed in zip(depths, ENCLOSED, strict=True):
         inside = np.isin(after[changed], enclosed)
