@@ -95,7 +95,7 @@ def _tell_size(problem: Problem, inside: np.ndarray, outside: np.ndarray, distan
         return False
     own, other = (problem.image[tuple(sample_of(each).T)] for each in (inside, outside))
     trims = quantile(own, 0.05) <= quantile(other, 0.25) and quantile(other, 0.75) <= quantile(own, 0.95)
-    return not trims or _enclosure(inside, outside, problem.spacing) == 1
+    return not trims or _enclosure(inside, outside, problem.spacing) > 0.75
 
 
 def _enclosure(inside: np.ndarray, outside: np.ndarray, spacing: tuple[float, ...]) -> float:
