@@ -246,11 +246,12 @@ def test_the_flag_of_a_guess_leads_to_the_slice_to_paint_next(panel):
     dab = np.zeros((30, 50, 70), bool)
     dab[20, 8:12, 40:44] = True
     panel.paint("Inside", dab)
-    index, axis = re.search(r"a guess.* slice (\d+) across (.)", panel.flags[0]).groups()
+    (number,) = (n for n, text in enumerate(panel.flags) if "a guess" in text)
+    index, axis = re.search(r"a guess.* slice (\d+) across (.)", panel.flags[number]).groups()
     turned = np.eye(4)[:, [*np.roll([0, 1, 2], 2 - "IJK".index(axis)), 3]]
     slicer.util.updateVTKMatrixFromArray(view.GetSliceToRAS(), turned)
     flagList = unwrap(panel.ui.flagList)
-    flagList.itemClicked.emit(flagList.item(0))
+    flagList.itemClicked.emit(flagList.item(number))
     position = np.linalg.solve(nodes.ijkToRas(volume), slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:, 3])
     assert position["IJK".index(axis)] == pytest.approx(int(index), abs=1e-3)
 
