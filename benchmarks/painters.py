@@ -175,20 +175,25 @@ def _cut(strokes: np.ndarray, values: tuple[int, ...], share: float) -> np.ndarr
     return cut
 
 
-PAINTERS: dict[str, Painter] = {
+HARDEST: dict[str, Painter] = {
     "A dab in each structure": three_dabs,
     "One slice": one_slice,
     "Three slices, rough": three_rough,
     "Three slices, tidy": three_tidy,
     "Three slices and crosses": three_slices,
+    "Half length": half_length,
+    "Wall stroke hugs the cavity": hugging_wall,
+    "Wall stroke hugs the outer border": outer_wall,
+}
+"""The ways that the manual scores."""
+
+PAINTERS: dict[str, Painter] = HARDEST | {
     "Every third slice": every_third_slice,
+    "Three slices, computed strokes": three_computed,
     "Fat brush": fat_brush,
     "Careless brush": careless_brush,
-    "Half length": half_length,
     "Open outside stroke": open_outside,
     "No outside stroke": no_outside,
     "Dabs in the cavities": cavity_dabs,
     "Filled wall": filled_wall,
-    "Wall stroke hugs the cavity": hugging_wall,
-    "Wall stroke hugs the outer border": outer_wall,
 }

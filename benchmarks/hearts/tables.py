@@ -62,7 +62,7 @@ def peers_table() -> str:
 
 
 def painters_table() -> str:
-    rows = [[name, *_compared(repainted(painter))] for name, painter in painters.PAINTERS.items()]
+    rows = [[name, *_compared(repainted(painter))] for name, painter in painters.HARDEST.items()]
     return table(["Strokes", "Found", "Strokes alone", "Grow from seeds"], rows)
 
 
