@@ -58,7 +58,7 @@ def test_the_console_page(module, capfd, monkeypatch):
     assert console["curve"].argmin() == 2
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "module.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "module.md", "correcting.md"])
 def test_what_a_page_sets_in_bold_is_in_the_panel(panel, page):
     texts = (getattr(control, "text", None) for control in vars(panel.ui).values())
     controls = {text.rstrip(":") for text in texts if isinstance(text, str)}

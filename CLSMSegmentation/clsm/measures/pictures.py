@@ -122,7 +122,7 @@ def _slices(
         (t, flag["slice"])
         for flag in record["flags"]
         for t in (phases if flag["frame"] is None else [flag["frame"]])
-        if flag["slice"] is not None
+        if flag["slice"] is not None and flag.get("axis") in (None, order[0])
     ]
     painted = [(t, k) for t, each in strokes.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()]
     painted *= len(painted) <= columns  # A few corrections are shown, but not a whole painted frame.

@@ -172,7 +172,7 @@ def _record(
         for flag in (heart_flags(heart, spacing, size=scan.heart_size) if scan.size_key != "area_pixels" else ())
         if flag.code not in {each.code for each in flags}
     ]
-    keys = ("code", "message", "frame", "slice", "label")
+    keys = ("code", "message", "frame", "slice", "axis", "label")
     record["flags"] = [{key: getattr(flag, key) for key in keys} for flag in (*flags, *own) if flag.code != _ROUTINE]
     record["notes"] += [flag.message for flag in flags if flag.code == _ROUTINE]
     return record
