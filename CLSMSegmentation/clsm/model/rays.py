@@ -75,7 +75,7 @@ def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tupl
         stars.append(_star(image, spacing, extends, centre, own, others))
         left = left[~stars[-1].holds(left, spacing, 3)]
     within = np.concatenate([star.places(0.3 * part, spacing) for star in stars for part in (1, 2, 3)])
-    beyond = np.concatenate([star.places(share, spacing)[star.on_edge] for star in stars for share in (1.2, 1.7)])
+    beyond = np.concatenate([star.places(share, spacing)[star.on_edge] for star in stars for share in (1.3, 1.7)])
     free = ~np.any([star.holds(beyond, spacing) for star in stars], axis=0) | (len(stars) == 1)
     return np.clip(within, 0, np.subtract(image.shape, 1)), beyond[free], quantile(stars[0].ends, 0.5)
 
