@@ -70,9 +70,7 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         """
         checkVolume(volumeNode)
         tracks, options = Cine.showing(volumeNode) is not None, _options("auto", axis, parameters, priors)
-        guide = _guide(startNode, volumeNode, frame)
-        frame = None if guide and Cine.showing(strokesNode) else frame
-        job = prepareJob(volumeNode, strokesNode, options, start=guide, tracks=tracks, frame=frame, find=True)
+        job = _guidedJob(volumeNode, strokesNode, options, startNode, frame, tracks=tracks, find=True)
         return self._run(job, outputNode, False)
 
     def segment(
@@ -141,9 +139,7 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         """
         named = _named(inside, outside, None, objects, leftVentricle, myocardium, rightVentricle)
         options = _options("auto", axis, parameters, priors)
-        guide = _guide(startNode, volumeNode, frame)
-        frame = None if guide and Cine.showing(strokesNode) else frame
-        job = prepareJob(volumeNode, strokesNode, options, named=named, start=guide, tracks=True, frame=frame)
+        job = _guidedJob(volumeNode, strokesNode, options, startNode, frame, tracks=True, named=named)
         return self._run(job, outputNode, False)
 
     def refine(
@@ -340,6 +336,20 @@ def imageFor(report: Report, volume: slicer.vtkMRMLNode) -> np.ndarray:
     if cine and report.labels.ndim == 4:
         return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(cine, volume)])
     return voxelsOf(volume.GetImageData())
+
+
+def _guidedJob(
+    volumeNode: slicer.vtkMRMLNode,
+    strokesNode: slicer.vtkMRMLNode | None,
+    options: Options,
+    startNode: slicer.vtkMRMLNode | None,
+    frame: int | None,
+    **others: Any,
+) -> Job:
+    """`frame` places the start, and the strokes too unless they have frames of their own."""
+    guide = _guide(startNode, volumeNode, frame)
+    frame = None if guide and Cine.showing(strokesNode) else frame
+    return prepareJob(volumeNode, strokesNode, options, start=guide, frame=frame, **others)
 
 
 def _guide(node: slicer.vtkMRMLNode | None, volume: slicer.vtkMRMLNode, frame: int | None) -> StartLabels | None:

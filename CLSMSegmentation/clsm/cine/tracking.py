@@ -92,14 +92,13 @@ def track(
     changes = {}
     for t in sorted({*cine.keys, *cine.start}):
         blank.on_step()
+        before = labels[t].copy()
         if corrected is not None and t not in cine.start:
             solve = functools.partial(corrected, t)
         else:
-            solve = functools.partial(
-                bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, labels[t].copy()), cine.bodies
-            )
+            solve = functools.partial(bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, before), cine.bodies)
         after = cache.remember((run, t), [cine.keys.get(t, blank.strokes)], solve) if cache else solve()
-        changes[t] = labels[t].copy(), after
+        changes[t] = before, after
         labels[t] = after
     fade(blank, labels, changes, cine.keys, {*cine.start, *cine.described})
     seen = {(t, k) for t, each in cine.keys.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()}

@@ -63,9 +63,11 @@ class Expected:
 
     def with_mass(self, mass: int) -> Expected:
         """The same with the wall's outer border moved evenly towards that `mass`, by no more than SHAPE / 2."""
-        outer, depths = self.depths[WALL][self.depths[CAVITY] >= 0], self.depths.copy()
-        if 0 < mass < outer.size:
-            depths[WALL] -= np.clip(np.partition(outer, mass)[mass], -SHAPE / 2, SHAPE / 2)
+        outer = self.depths[WALL][self.depths[CAVITY] >= 0]
+        if not 0 < mass < outer.size:
+            return self
+        depths = self.depths.copy()
+        depths[WALL] -= np.clip(np.partition(outer, mass)[mass], -SHAPE / 2, SHAPE / 2)
         return replace(self, depths=depths)
 
     def covering(self, strokes: np.ndarray) -> Expected:
