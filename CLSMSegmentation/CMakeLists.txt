@@ -165,7 +165,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/solver/equations.py
   clsm/solver/errors.py
   clsm/solver/evolution.py
-  clsm/solver/lanes.py
   clsm/solver/settling.py
   clsm/solver/step_numba.py
   clsm/solver/step_numpy.py

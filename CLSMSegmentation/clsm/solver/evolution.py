@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .arrays import as_numbers
 from .errors import InputError, SegmentationWarning
 from .stepping import Stepper
-from .system import new_system, volume
+from .system import new_system
 
 DEFAULT_TOLERANCE = {"float32": 1e-5, "float64": 1e-8}
 """As a share of the range of the start."""
@@ -68,14 +68,14 @@ def evolve(
         raise InputError(f"solver is {solver!r}. Choose 'multigrid' or 'psor'.")
     tolerance = _default_tolerance(start, lower, upper) if tolerance is None else _as_number(tolerance, "tolerance")
 
-    system = new_system(start.shape, start.dtype, edge, None, lower, upper)
-    volume(system.u, start.shape)[...] = start
-    stepper = Stepper(system, start.shape, sizes, epsilon, lambda: None)
-    stepper.mirror()
+    u = np.array(start, order="C")
+    with np.errstate(over="ignore"):
+        stepper = Stepper(new_system(u, sizes, edge, None, lower, upper), epsilon, solver, lambda: None)
+    stepper.work_on(np.ones(u.size, bool))
     worst = 0.0
     for step in range(math.ceil(stop_time / time_step * (1 - 1e-12))):
         with np.errstate(all="ignore"):
-            worst = max(worst, stepper.step(min(time_step, stop_time - step * time_step), tolerance, solver))
+            worst = max(worst, stepper.step(min(time_step, stop_time - step * time_step), tolerance))
         if worst == math.inf:
             raise InputError(
                 f"The equations of step {step + 1} leave the range of {start.dtype}. Bring epsilon, time_step, spacing "
@@ -88,7 +88,7 @@ def evolve(
             SegmentationWarning,
             stacklevel=2,
         )
-    return volume(system.u, start.shape).copy()
+    return u
 
 
 def _as_start(initial: ArrayLike) -> np.ndarray:

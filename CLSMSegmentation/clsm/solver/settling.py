@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .stepping import Stepper
-from .system import new_system, volume
+from .system import System, new_system
 
 HORIZON = 50.0
 """A voxel heads for a sign change if it would get there within this many usual steps at its present speed."""
-SLEEP = 0.02
-"""A chunk leaves the band if nothing in or beside it changes by this share of `rest`. Much more freezes slow fronts."""
+SLEEP = 0.2
+"""A voxel leaves the band if neither it nor a neighbour changes by this share of `rest`. More freezes slow fronts."""
 FEWEST_SWEEPS, MOST_SWEEPS = 3, 16
 """The sweeps for a step on the band. Few suffice on a thin band, but the wide free regions of a long run need more."""
 
@@ -62,21 +62,12 @@ def settle(
         tolerance: The residual at which a step counts as solved. None takes it from `rest`.
         on_step: Gets the number of steps done, at short intervals. It may raise to end the run.
     """
-    shape = next(array.shape for array in (initial, force) if array is not None)
-    usual = usual_step(shape, spacing, epsilon, forced=force is not None)
-    steps, system = 0, new_system(shape, np.float32, edge, force, lower, upper)
-    u = volume(system.u, shape)
-    start, gain = (force, -max(time_step, usual)) if initial is None else (initial, 1)
-    for combine, first, second in (
-        (np.multiply, start, np.float32(gain)),
-        (np.maximum, u, lower),
-        (np.minimum, u, upper),
-    ):
-        on_step(steps)  # Each pass over a large grid takes its time.
-        if first is not None and second is not None:
-            combine(first, second, out=u)
-    stepper = Stepper(system, shape, spacing, epsilon, lambda: on_step(steps))
-    stepper.mirror()
+    start = next(array for array in (initial, force) if array is not None)
+    usual = usual_step(start.shape, spacing, epsilon, forced=force is not None)
+    u = np.multiply(start, -max(time_step, usual) if initial is None else 1, dtype=np.float32, order="C")
+    steps, system = 0, new_system(u, spacing, edge, force, lower, upper)
+    on_step(steps)  # Each pass over a large grid takes its time.
+    np.minimum(np.maximum(system.u, system.lower, out=system.u), system.upper, out=system.u)
     banded, pace = force is not None and solver != "psor", min(time_step / usual, 1)
     rest *= pace
     if tolerance is None:
@@ -84,20 +75,31 @@ def settle(
     # A very short step changes u by less than float32 can show. Standing still then proves nothing.
     measurable = pace == 1 or SLEEP * rest > np.spacing(np.float32(min(spacing)))
     limits = [np.float32(limit) for limit in (SLEEP * rest, rest, HORIZON / pace)]
-    marks, converged, omega = np.zeros(len(system.sources), np.uint16), False, stepper.best_omega(time_step)
+    stepper, converged = Stepper(system, epsilon, solver, lambda: on_step(steps)), False
+    awake, omega = _restless(system, u) if banded else np.ones(u.size, bool), stepper.best_omega(time_step)
     with np.errstate(all="ignore"):  # An overflow shows in the residual.
-        if banded:
-            stepper.mark_restless(marks)
         while steps < max_steps and not converged:
+            if banded or not steps:
+                stepper.work_on(awake)
+            awake[:] = not banded
             if banded:
                 sweeps = min(FEWEST_SWEEPS + steps // 4, MOST_SWEEPS)
-                stepper.narrow(marks)
                 stepper.assemble(time_step)
                 stepper.relax(min(2 - 2.2 / (sweeps + 1), omega), sweeps)
             else:
-                stepper.step(time_step, tolerance, solver)
+                stepper.step(time_step, tolerance)
             steps += 1
-            moving = [stepper.kernels.review(system, chunks, marks, *limits) for chunks in stepper.portions()]
-            converged = (not any(moving) and stepper.residual() <= tolerance) or (banded and not marks.any())
-    del system, stepper  # This frees all other fields before the result takes memory.
-    return Settled(u.copy(), steps, bool(measurable and converged))
+            moving = [stepper.kernels.review(system, voxels, awake, *limits) for voxels in stepper.portions()]
+            converged = (not any(moving) and stepper.residual() <= tolerance) or not awake.any()
+    return Settled(u, steps, bool(measurable and converged))
+
+
+def _restless(s: System, u: np.ndarray) -> np.ndarray:
+    """A flat mask of the voxels that the first step can move: the force is not held there, or a neighbour differs."""
+    restless = (s.force > 0) & (s.u > s.lower)
+    np.less(s.u, s.upper, out=restless, where=s.force < 0)
+    for axis in range(u.ndim):
+        values, marks = u.swapaxes(0, axis), restless.reshape(u.shape).swapaxes(0, axis)
+        for side in (marks[1:], marks[:-1]):
+            side |= values[1:] != values[:-1]
+    return restless

@@ -1,90 +1,47 @@
-"""Applies the `equations` to a list of chunks with NumPy. `step_numba` has the same functions, compiled."""
+"""Applies the `equations` to a list of voxels with NumPy. `step_numba` has the same functions, compiled."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from . import equations
-from .system import ALL, BLACK, RED, WIDTH, System
-
-SPAN = 2**11
-"""NumPy takes this many chunks at once, so that its temporary arrays stay in the processor's cache."""
+from .system import BLACK, System
 
 
-class Voxels:
-    """The voxels of some chunks that are in one row of `System.lanes`. It keeps what it has read in `kept`."""
-
-    def __init__(self, s: System, chunks: np.ndarray, row: int = ALL) -> None:
-        self.chunks, self.chosen, self.reach = chunks, _unpacked(s.lanes[row, chunks]), sum(s.strides)
-        self.index, self.source = (
-            (first[:, None] + np.arange(WIDTH)).ravel()[self.chosen] for first in (chunks * WIDTH, s.sources[chunks])
-        )
-        self.early = self.index - self.reach  # With these indices, an offset is a slice that starts at 0 or later.
-        self.kept: dict[int, dict[int, np.ndarray]] = {id(array): {} for array in s}
-
-    def read(self, field: np.ndarray, offset: int) -> np.ndarray:
-        if offset not in (kept := self.kept[id(field)]):
-            kept[offset] = field[self.reach + offset :].take(self.early, mode="wrap")  # This mode is the fastest.
-        return kept[offset]
-
-    def given(self, array: np.ndarray, offset: int) -> np.ndarray:
-        if offset not in (kept := self.kept[id(array)]):
-            kept[offset] = array.take(self.source + offset, mode="clip")
-        return kept[offset]
-
-    def among(self, lanes: np.ndarray) -> np.ndarray:
-        return _unpacked(lanes[self.chunks])[self.chosen]
-
-    def mark(self, marks: np.ndarray, flags: np.ndarray) -> None:
-        bits = np.zeros_like(self.chosen)
-        bits[self.chosen] = flags
-        marks[self.chunks] = np.packbits(bits, bitorder="little").view("<u2")
+def links(s: System, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[face, voxel]: the neighbour across each face of the voxels, and the face's weight."""
+    neighbours, weights = [], []
+    for axis, faces in enumerate(s.weights):
+        back, forth = equations.steps(s, at, axis)
+        neighbours += [at - back, at + forth]
+        weights += [faces[neighbours[-2]] * (back > 0), faces[at]]
+    return np.array(neighbours), np.array(weights)
 
 
-def _unpacked(lanes: np.ndarray) -> np.ndarray:
-    return np.unpackbits(lanes.astype("<u2").view(np.uint8), bitorder="little").view(bool)
+def assemble(s: System, voxels: np.ndarray, epsilon: Any, faces_per_time: Any) -> None:
+    equations.assemble(s, voxels.astype(np.intp), epsilon, faces_per_time)
 
 
-def _spans(s: System, chunks: np.ndarray, row: int = ALL) -> Iterator[Voxels]:
-    return (Voxels(s, chunks[first : first + SPAN], row) for first in range(0, len(chunks), SPAN))
+def relax(s: System, voxels: np.ndarray, omega: Any, sweeps: int) -> None:
+    """Sweeps of projected SOR. numba follows the list's order, and NumPy takes the red voxels and then the black ones.
+
+    Both orders have the same limit and the same rate. What a sweep does not change is looked up only once.
+    """
+    is_black, halves = s.sides[voxels] >= BLACK, []
+    for at in (voxels[~is_black].astype(np.intp), voxels[is_black].astype(np.intp)):
+        halves.append((at, *links(s, at), *(field[at] for field in (s.mass, s.previous, s.force, s.lower, s.upper))))
+    for at, neighbours, weights, mass, previous, force, lower, upper in halves * sweeps:
+        u = s.u[at]
+        total = mass * (previous - u) - force + (weights * (s.u[neighbours] - u)).sum(axis=0)
+        s.u[at] = np.minimum(np.maximum(u + total * (omega / (mass + weights.sum(axis=0))), lower), upper)
 
 
-def assemble(s: System, chunks: np.ndarray, turns: Any, epsilon: Any, faces_per_time: Any) -> None:
-    """Set `previous`, the masses and the weights from `u`."""
-    for at in _spans(s, chunks):
-        equations.assemble(s, at, turns, epsilon, faces_per_time)
-
-
-def relax(s: System, chunks: np.ndarray, omega: Any, sweeps: int) -> None:
-    """Sweeps of projected SOR in red-black order."""
-    for at in [*_spans(s, chunks, RED), *_spans(s, chunks, BLACK)] * sweeps:
-        s.u[at.index] = equations.relaxed(s, at, omega)
-        at.kept[id(s.u)].clear()
-
-
-relax_in_order = relax
-"""NumPy cannot follow the paper's order at speed. Red-black order has the same limit and the same rate."""
-
-
-def residual(s: System, chunks: np.ndarray, rounding: Any, scale: Any) -> float:
+def residual(s: System, voxels: np.ndarray, rounding: Any, scale: Any) -> float:
     """The largest residual. It is not finite after an overflow."""
-    return float(np.max([equations.residual(s, at, rounding, scale).max() for at in _spans(s, chunks)]))
+    return float(equations.residual(s, voxels.astype(np.intp), rounding, scale).max(initial=0))
 
 
-def mark_restless(s: System, chunks: np.ndarray, marks: np.ndarray) -> None:
-    """Mark voxels before the first step, which can move only these and their neighbours. A mark is one bit."""
-    for at in _spans(s, chunks):
-        at.mark(marks, equations.restless(s, at))
-
-
-def review(s: System, chunks: np.ndarray, marks: np.ndarray, sleep: Any, rest: Any, horizon: Any) -> bool:
-    """Mark the voxels that stirred in the last step, and say whether the contour still moves."""
-    found = False
-    for at in _spans(s, chunks):
-        stirred, moving = equations.review(s, at, sleep, rest, horizon)
-        at.mark(marks, stirred)
-        found |= bool(moving.any())
-    return found
+def review(s: System, voxels: np.ndarray, awake: np.ndarray, sleep: Any, rest: Any, horizon: Any) -> bool:
+    """Wake the voxels that changed by more than `sleep` and their neighbours, and say whether the contour moves."""
+    stirred = voxels[abs(s.u[voxels] - s.previous[voxels]) > sleep].astype(np.intp)
+    return bool(equations.wake(s, stirred, awake, rest, horizon).any())
