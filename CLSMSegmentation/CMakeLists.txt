@@ -125,7 +125,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/cache.py
   clsm/model/cells.py
   clsm/model/coarse.py
-  clsm/model/contrast.py
   clsm/model/distances.py
   clsm/model/distances_numba.py
   clsm/model/distances_numpy.py
@@ -139,6 +138,7 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/model/flow.py
   clsm/model/loops.py
   clsm/model/objects.py
+  clsm/model/patches.py
   clsm/model/problem.py
   clsm/model/rays.py
   clsm/model/seeds.py
@@ -156,7 +156,6 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/network/window.py
   clsm/parameters.py
   clsm/phantom.py
-  clsm/refinement.py
   clsm/results.py
   clsm/run.py
   clsm/solver/__init__.py

@@ -5,24 +5,24 @@ expected region and strokes → force and barriers → level set → result with
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .correction.expected import bend, wishes
+from .flags import Flag
 from .heart.priors import HeartPriors, as_priors
 from .model.boxes import painted_values, painted_voxels
 from .model.cache import Cache
 from .model.loops import has_lasso
-from .model.objects import Objects
-from .model.problem import Problem
-from .model.slices import choose_mode_and_axis
-from .parameters import Parameters
-from .refinement import correct
+from .model.objects import solve_objects
+from .model.slices import Slicing, choose_slicing
+from .parameters import Parameters, as_parameters
 from .results import Labelling, Refinement, Segmentation, Tracking
-from .run import Watch, as_parameters, begin, run
+from .run import Run, labelling, unsettled_flag
 from .solver.errors import InputError
 from .structures import OUTSIDE
 from .validation import (
@@ -76,22 +76,20 @@ def segment(
     Raises:
         InputError: The input cannot be used. The message names the cause and the remedy.
     """
-    image = as_image(image)
-    sizes = as_spacing(spacing, image.ndim)
+    image, run = as_image(image), Run(progress, cancel, on_warning, cache)
+    sizes, settings = as_spacing(spacing, image.ndim), as_parameters(parameters)
     inside, outside = as_mask(inside, image.shape, "inside"), as_mask(outside, image.shape, "outside")
-    contour = None if initial is None else as_mask(initial, image.shape, "initial")
+    expected = {} if initial is None else {1: as_mask(initial, image.shape, "initial")}
     strokes = np.zeros(image.shape, np.uint8)  # Only the painted part of it takes memory.
     own, other = (tuple(painted_voxels(mask).T) for mask in (inside, outside))
     if outside[own].any():
         check_no_overlap(inside, outside)
     strokes[own], strokes[other] = 1, 2
-    problem = Problem(image, strokes, sizes, as_parameters(parameters), contour, lasso=True)
-    known = inside if contour is None else inside | contour
+    known = inside | expected[1] if expected else inside
     if not own[0].size and not known.any():
-        _check_lasso(problem, "There are no inside strokes. Paint at least one, give an initial contour")
+        _check_lasso(strokes, settings, "There are no inside strokes. Paint at least one, give an initial contour")
         known = outside
-    chosen = choose_mode_and_axis(mode, axis, sizes, known)
-    result = run(Objects((1,)), problem, *chosen, Watch(progress, cancel, on_warning), cache)
+    result = _objects(run, choose_slicing(mode, axis, sizes, known), image, strokes, settings, (1,), expected)
     return Segmentation(
         mask=result.labels.view(bool),
         level_set=functools.partial(result.level_set, 1),
@@ -127,18 +125,19 @@ def segment_labels(
 
     The other arguments are those of `segment`.
     """
-    image = as_image(image)
-    sizes = as_spacing(spacing, image.ndim)
-    strokes = as_strokes(strokes, image.shape)
+    image, run = as_image(image), Run(progress, cancel, on_warning, cache)
+    sizes, settings, strokes = (
+        as_spacing(spacing, image.ndim),
+        as_parameters(parameters),
+        as_strokes(strokes, image.shape),
+    )
     values, background = painted_values(strokes), as_values(outside)
-    problem = Problem(image, strokes, sizes, as_parameters(parameters))
     if np.isin(values, background).all():
-        _check_lasso(problem, "There are no inside strokes. Paint at least one, with a value that is not in `outside`")
+        fault = "There are no inside strokes. Paint at least one, with a value that is not in `outside`"
+        _check_lasso(strokes, settings, fault)
         values = np.setdiff1d(np.arange(1, len(background) + 2), background)[:1]
-    model = Objects(object_labels(values, background))
-    problem = dataclasses.replace(problem, lasso=len(model.labels) == 1)
-    chosen = choose_mode_and_axis(mode, axis, sizes, strokes)
-    return run(model, problem, *chosen, Watch(progress, cancel, on_warning), cache)
+    slicing = choose_slicing(mode, axis, sizes, strokes)
+    return _objects(run, slicing, image, strokes, settings, object_labels(values, background), {})
 
 
 def segment_heart(
@@ -169,17 +168,15 @@ def segment_heart(
     """
     from .heart.stack import check_heart_values, look_for_heart, solve_heart  # Only now, as SciPy loads slowly.
 
-    image, priors, watch = as_image(image), as_priors(priors), Watch(progress, cancel, on_warning)
+    image, priors, run = as_image(image), as_priors(priors), Run(progress, cancel, on_warning, cache)
     strokes = np.zeros(image.shape, np.uint8) if strokes is None else as_strokes(strokes, image.shape)
     check_heart_values(strokes)
-    sizes, settings = as_spacing(spacing, image.ndim), priors.scaled(as_parameters(parameters))
-    problem = Problem(image, strokes.astype(np.uint8, copy=False), sizes, settings, on_step=watch.check, cache=cache)
-    chosen, across = choose_mode_and_axis(mode, axis, sizes, strokes)
-    begin(watch, cache)
-    finder = None
+    slicing = choose_slicing(mode, axis, as_spacing(spacing, image.ndim), strokes)
+    slicing, settings, finder = replace(slicing, first=slicing.axis), priors.scaled(as_parameters(parameters)), None
     if _finds(find, strokes.any()):
-        finder, across = look_for_heart(problem, [image], across, axis is None, (strokes % OUTSIDE).any(), watch)
-    return watch.flagged(solve_heart(problem, chosen, across, priors, finder, watch))
+        finder, slicing = look_for_heart(run, slicing, [image], settings, axis is None, (strokes % OUTSIDE).any())
+    problem = run.problem(slicing, image, strokes.astype(np.uint8, copy=False), settings)
+    return run.ended(solve_heart(run, slicing, problem, priors, finder))
 
 
 def refine(
@@ -212,12 +209,24 @@ def refine(
 
     The other arguments are those of `segment`.
     """
-    image, watch = as_image(image), Watch(progress, cancel, on_warning)
+    image, run = as_image(image), Run(progress, cancel, on_warning, cache)
     sizes, settings, start = as_spacing(spacing, image.ndim), as_parameters(parameters), as_start(start, image.shape)
     strokes = np.zeros(image.shape, np.uint8) if strokes is None else as_strokes(strokes, image.shape)
-    begin(watch, cache)
-    problem = Problem(image, strokes, sizes, settings, on_step=watch.check, cache=cache)
-    return watch.flagged(correct(problem, start, as_values(outside), mode, axis, watch))
+    for name, usual in (("model", "region"), ("push", 0)):
+        if (value := getattr(settings, name)) != usual:
+            run.warn(Flag("ignored", f"A correction does not use {name}={value!r}. Set {name} to {usual!r}."))
+    # Strokes choose the axis only if slices were asked for, which spares a large volume the search.
+    slicing = choose_slicing(mode, axis, sizes, strokes if mode == "slices" else strokes[(slice(2),) * image.ndim])
+    problem = run.problem(slicing, image, strokes, settings)
+    painted, wanted = wishes(problem.strokes, as_values(outside), invert=True)
+    most = int(wanted.max(initial=0))
+    labels = start.astype(start.dtype if most <= np.iinfo(start.dtype).max else np.min_scalar_type(most), order="C")
+    mends = bend(problem, slicing.stacked(labels), painted, wanted, progress=run.progress)
+    if not (converged := all(mend.converged for mend in mends)):
+        run.warn(unsettled_flag(settings))
+    if any(mend.leaked for mend in mends):
+        run.warn(Flag("leak", "A newly added part has probably leaked. Paint outside strokes where it should end."))
+    return run.ended(Refinement(labels=labels, converged=converged))
 
 
 def track_heart(
@@ -254,22 +263,21 @@ def track_heart(
     from .cine.runs import follow_heart
     from .heart.stack import check_heart_values, look_for_heart
 
-    frames, priors, watch = as_frames(frames), as_priors(priors), Watch(progress, cancel, on_warning)
+    frames, priors, run = as_frames(frames), as_priors(priors), Run(progress, cancel, on_warning, cache)
     keys, masks = as_frame_maps(key_frames, frames.shape, "key_frames"), as_frame_maps(start, frames.shape, "start")
     for maps in (keys, masks):
         for t, labels in maps.items():
             check_heart_values(labels, is_start=maps is masks)
             maps[t] = labels.astype(np.uint8, copy=False)
     given, settings = [*keys.values(), *masks.values()], priors.scaled(as_parameters(parameters))
-    blank, across = _blank(frames, given, spacing, "slices", axis, settings, watch, cache)
-    finder = None
+    slicing, finder = _slicing_of(frames, given, spacing, "slices", axis), None
     if _finds(find, bool(given)):
         some = [frames[t] for t in sorted({0, len(frames) * 2 // 5 or len(frames) - 1})]  # Near diastole and systole.
         can_do_without = any((labels % OUTSIDE).any() for labels in given)
-        finder, across = look_for_heart(blank, some, across, axis is None, can_do_without, watch)
+        finder, slicing = look_for_heart(run, slicing, some, settings, axis is None, can_do_without)
     elif not given:
         raise _nothing_to_track()
-    return follow_heart(blank, frames, keys, masks, across, priors, finder, watch)
+    return follow_heart(run, slicing, frames, keys, masks, settings, priors, finder)
 
 
 def track_labels(
@@ -296,21 +304,40 @@ def track_labels(
     """
     from .cine.runs import follow_objects
 
-    frames, watch = as_frames(frames), Watch(progress, cancel, on_warning)
+    frames, run = as_frames(frames), Run(progress, cancel, on_warning, cache)
     keys, masks = as_frame_maps(key_frames, frames.shape, "key_frames"), as_frame_maps(start, frames.shape, "start")
     if not (given := [*keys.values(), *masks.values()]):
         raise _nothing_to_track()
     objects = object_labels(np.concatenate([painted_values(labels) for labels in given]), outside)
     if clash := {value for labels in masks.values() for value in np.unique(labels).tolist()} - {0, *objects}:
         raise InputError(f"The start holds the label {min(clash)}, which `outside` names too. Use another value there.")
-    blank, across = _blank(frames, given, spacing, "auto", axis, as_parameters(parameters), watch, cache)
-    return follow_objects(blank, frames, keys, masks, across, objects, watch)
+    slicing = _slicing_of(frames, given, spacing, "auto", axis)
+    return follow_objects(
+        run, replace(slicing, first=slicing.axis), frames, keys, masks, as_parameters(parameters), objects
+    )
 
 
-def _check_lasso(problem: Problem, fault: str) -> None:
-    if problem.parameters.model == "edge":
+def _objects(
+    run: Run,
+    slicing: Slicing,
+    image: np.ndarray,
+    strokes: np.ndarray,
+    parameters: Parameters,
+    objects: tuple[int, ...],
+    expected: Mapping[int, np.ndarray],
+) -> Labelling:
+    """The general model on checked input."""
+    regions = {label: slicing.stacked(region) for label, region in expected.items()}
+    problem = run.problem(slicing, image, strokes, parameters, expected=regions, lasso=len(objects) == 1)
+    patches = solve_objects(replace(problem, on_step=run.creeping()), objects)
+    return run.ended(labelling(run, slicing, problem, objects, patches))
+
+
+def _check_lasso(strokes: np.ndarray, parameters: Parameters, fault: str) -> None:
+    if parameters.model == "edge":
         raise InputError(f"{fault}, or choose the region model for a lasso.")
-    if not has_lasso(painted_voxels(problem.strokes), problem.image.shape):
+    volume = strokes if strokes.ndim == 3 else strokes[None]
+    if not has_lasso(painted_voxels(volume), volume.shape):
         raise InputError(f"{fault}, or close the outside strokes to a loop around the object on one slice.")
 
 
@@ -326,19 +353,9 @@ def _nothing_to_track() -> InputError:
     )
 
 
-def _blank(
-    frames: np.ndarray,
-    given: list[np.ndarray],
-    spacing: ArrayLike | None,
-    mode: str,
-    axis: int | None,
-    parameters: Parameters,
-    watch: Watch,
-    cache: Cache | None,
-) -> tuple[Problem, int]:
-    """The problem of a frame without strokes, and the axis across its slices."""
-    sizes, strokes = as_spacing(spacing, frames.ndim - 1), np.zeros(frames.shape[1:], np.uint8)
-    mode, axis = choose_mode_and_axis(mode, axis, sizes, max(given, key=np.count_nonzero, default=strokes))
-    begin(watch, cache)
-    across = axis if mode == "slices" else None
-    return Problem(frames[0], strokes, sizes, parameters, on_step=watch.check, across=across, cache=cache), axis
+def _slicing_of(
+    frames: np.ndarray, given: list[np.ndarray], spacing: ArrayLike | None, mode: str, axis: int | None
+) -> Slicing:
+    """The fullest of the `given` label maps shows across which axis the user has painted."""
+    fullest = max(given, key=np.count_nonzero, default=np.zeros(frames.shape[1:], np.uint8))
+    return choose_slicing(mode, axis, as_spacing(spacing, frames.ndim - 1), fullest)

@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .model.boxes import bounding_box, grown
-from .model.slices import Mode, choose_mode_and_axis
+from .model.slices import Mode, choose_slicing
 from .parameters import check_number
-from .run import Watch
+from .run import Run
 from .solver.errors import InputError
 from .validation import as_image, as_mask, as_spacing, as_strokes, as_values, check_no_overlap
 
@@ -144,26 +144,25 @@ def graph_cut_labels(
         )
     seeds = np.full(image.shape, FREE, np.min_scalar_type(-values.size - 1))
     seeds[painted] = np.where(np.isin(strokes[painted], background), 0, np.searchsorted(values, strokes[painted]) + 1)
-    mode, axis = choose_mode_and_axis(mode, axis, sizes, painted)
-    watch = Watch(progress, cancel)
-    watch.progress(0.0)
-    if image.ndim == 2 or mode == "3d":
-        classes, converged = _cut_around_strokes(image, seeds, sizes, settings, watch)
+    slicing, run = choose_slicing(mode, axis, sizes, painted), Run(progress, cancel)
+    run.progress(0.0)
+    if image.ndim == 2 or slicing.mode == "3d":
+        classes, converged = _cut_around_strokes(image, seeds, sizes, settings, run)
     else:
         classes, converged = np.zeros_like(seeds), True
-        image, seeds, stack = (np.moveaxis(array, axis, 0) for array in (image, seeds, classes))
-        in_plane, plan = sizes[:axis] + sizes[axis + 1 :], _plan_slices(seeds)
+        image, seeds, stack = map(slicing.stacked, (image, seeds, classes))
+        in_plane, plan = slicing.spacing[1:], _plan_slices(seeds)
         for done, (k, below, above) in enumerate(plan):
             own = seeds[k]
             if below != above:
                 guess = _seeds_between(stack[below], stack[above], (k - below) / (above - below), in_plane)
                 own = np.where(own == FREE, guess, own)
             if (own > 0).any():
-                stack[k], settled = _cut_around_strokes(image[k], own, in_plane, settings, watch)
+                stack[k], settled = _cut_around_strokes(image[k], own, in_plane, settings, run)
                 converged &= settled
-            watch.progress((done + 1) / len(plan))
-    watch.progress(1.0)
-    return GraphCutLabelling(np.insert(values, 0, 0)[classes], converged, mode, axis)
+            run.progress((done + 1) / len(plan))
+    run.progress(1.0)
+    return GraphCutLabelling(np.insert(values, 0, 0)[classes], converged, slicing.mode, slicing.axis)
 
 
 def _plan_slices(seeds: np.ndarray) -> list[tuple[int, int, int]]:
@@ -204,7 +203,7 @@ def _seeds_between(below: np.ndarray, above: np.ndarray, share: float, spacing: 
 
 
 def _cut_around_strokes(
-    image: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], parameters: GraphCutParameters, watch: Watch
+    image: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], parameters: GraphCutParameters, run: Run
 ) -> tuple[np.ndarray, bool]:
     """Solve in a box around the objects' strokes, with background beyond it. The box grows if an object reaches it."""
     strokes_box, is_open = bounding_box(seeds > 0) or (), not (seeds == 0).any()
@@ -228,7 +227,7 @@ def _cut_around_strokes(
                     flags[inner] = True
         if is_open and (local == 0).any():
             samples[0] = image[box][local == 0]
-        found, converged = _expand(_Energy.build(image[box], samples, spacing, parameters), local, watch)
+        found, converged = _expand(_Energy.build(image[box], samples, spacing, parameters), local, run)
         if not found[next_to_rim].any():
             classes = np.zeros_like(seeds)
             classes[box] = found
@@ -288,14 +287,14 @@ def _neighbours(shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[np.
     return np.concatenate(first), np.concatenate(second), np.repeat(distances, [part.size for part in first])
 
 
-def _expand(energy: _Energy, seeds: np.ndarray, watch: Watch) -> tuple[np.ndarray, bool]:
+def _expand(energy: _Energy, seeds: np.ndarray, run: Run) -> tuple[np.ndarray, bool]:
     """Let each label in turn take the free voxels that lower the energy most, until none finds any."""
     free = seeds.ravel() == FREE
     classes = np.where(free, energy.labels[0], seeds.ravel())
     turns = energy.labels[1:] + energy.labels[:1]
     idle = 0
     for label in turns * MAX_ROUNDS:
-        watch.check()
+        run.check()
         taken = _best_move(energy, classes, free & (classes != label), label)
         classes[taken] = label
         idle = 1 if taken.size else idle + 1

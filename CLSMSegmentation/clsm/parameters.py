@@ -68,6 +68,12 @@ class Parameters:
             raise InputError(f"push is {self.push!r}. Give a number from -1 to 1.")
 
 
+def as_parameters(parameters: Parameters | None) -> Parameters:
+    if not isinstance(parameters, Parameters | None):
+        raise InputError(f"parameters is {parameters!r}. Give a clsm.Parameters, as in Parameters(smoothness=2).")
+    return parameters or Parameters()
+
+
 def check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:
     number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     if not math.isfinite(number) or number < 0 or (number == 0 and not zero_allowed):

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .flags import Flag
-from .model.problem import Patch
-from .model.slices import Mode
+from .model.patches import Patch
+from .model.slices import Mode, Slicing
 from .solver.errors import InputError
-
-Pieces = Mapping[int | None, Mapping[int, Patch]]
-"""The patches of each solved slice, or under None those of the whole grid."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,7 +91,8 @@ class Labelling(Outcome):
 
     labels: np.ndarray
     objects: tuple[int, ...]
-    _pieces: Pieces = field(repr=False)
+    _patches: Sequence[Patch] = field(repr=False)
+    _slicing: Slicing = field(repr=False)
     _height: float = field(repr=False)
 
     def level_set(self, label: int) -> np.ndarray:
@@ -102,9 +100,9 @@ class Labelling(Outcome):
         if label not in self.objects:
             raise InputError(f"There is no object {label!r}. Choose one of {list(self.objects)}.")
         level_set = np.full(self.labels.shape, self._height, np.float32)
-        for k, patches in self._pieces.items():
-            if label in patches:
-                plane_of(level_set, self.axis, k)[patches[label].box] = patches[label].level_set
+        for patch in self._patches:
+            if patch.label == label:
+                self._slicing.stacked(level_set)[patch.box] = patch.level_set
         return level_set
 
 
@@ -130,8 +128,3 @@ class Tracking(Result):
 
     labels: np.ndarray
     objects: tuple[int, ...]
-
-
-def plane_of(array: np.ndarray, axis: int, k: int | None) -> np.ndarray:
-    """A view of the part of `array` that the piece `k` covers."""
-    return array if k is None or array.ndim == 2 else array[(slice(None),) * axis + (k,)]

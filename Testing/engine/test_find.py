@@ -163,7 +163,7 @@ def test_a_dab_opens_a_small_cavity_where_the_wall_is_closed():
     r = radius((60, 60))[None]
     depths = np.float32([3 + 0 * r, r - 18, 3 + 0 * r])
     strokes = np.uint8(LEFT_VENTRICLE * (r < 2))
-    problem = Problem(0 * r, strokes, (8, 1, 1), clsm.Parameters())
+    problem = Problem(0 * r, strokes, (8, 1, 1), clsm.Parameters(), in_slices=True)
     expected = Expected((slice(0, 60),) * 2, np.float32(0 * r), depths)
-    patches = solve_stack(problem, expected, (1, 2, 3), clsm.HeartPriors())[0]
+    patches = {patch.label: patch for patch in solve_stack(problem, expected, (1, 2, 3), clsm.HeartPriors())}
     assert strokes.sum() / 3 <= (patches[LEFT_VENTRICLE].level_set < 0).sum() < (r < 5).sum()

@@ -7,15 +7,13 @@ a slice, or taken from it, is added or taken where the weight is at least a half
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from ..model.boxes import bounding_box, grown
 from ..model.filters import signed_distance
-from ..model.flow import settle_with_force
+from ..model.flow import settled
 from ..model.problem import Problem
-from ..results import plane_of
 
 REACH = 0.25
 """A correction fades out over this share of the cycle, or sooner at a frame that has strokes on the same slice."""
@@ -33,22 +31,19 @@ def fade(
 ) -> None:
     """Changes `labels` [t, k, j, i]. `changes` has the corrected frames, before and after. `fixed` frames stay."""
     count = len(labels)
-    slices = [None] if blank.across is None else range(labels.shape[1])
-    if blank.across is not None:
-        blank = replace(blank, spacing=blank.spacing[1:], across=None)
-    for k in slices:
-        stops = {*fixed, *(t for t, strokes in keys.items() if plane_of(strokes, 0, k).any())}
+    for part, problem in blank.parts():
+        stops = {*fixed, *(t for t, strokes in keys.items() if strokes[part].any())}
         for t, pair in changes.items():
-            before, after = (plane_of(each, 0, k) for each in pair)
+            before, after = (each[part] for each in pair)
             if (changed := bounding_box(before != after)) is None:
                 continue
-            box = grown(changed, [NEAR] * before.ndim, before.shape)
-            change = _Change(blank, before[box], after[box])
+            box = grown(changed, [NEAR] * 3, before.shape)
+            change = _Change(problem, before[box], after[box])
             for way in (1, -1):
                 reach = min([REACH * count, *(way * (other - t) % count or count for other in stops)])
                 for n in range(1, int(np.ceil(reach))):
                     blank.on_step()
-                    change.apply(plane_of(labels[(t + way * n) % count], 0, k)[box], 1 - n / reach)
+                    change.apply(labels[(t + way * n) % count][part][box], 1 - n / reach)
 
 
 class _Change:
@@ -78,7 +73,7 @@ class _Change:
                 moved |= (depth < 0) != (labels == label)
             if depth is not None:
                 force = np.clip(-depth / pixel, -1, 1) * np.float32(2 / pixel)
-                level_sets[label] = settle_with_force(self._blank, force, none, none, self._blank.spacing)[0]
+                level_sets[label] = settled(self._blank, none, none, force)[0]
         if level_sets:
             moved &= np.isin(labels, [0, *self._depths])
             labels[moved] = np.array([0, *level_sets])[np.argmin([0 * none, *level_sets.values()], axis=0)[moved]]

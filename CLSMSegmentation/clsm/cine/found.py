@@ -14,7 +14,7 @@ from ..heart.found import Finder
 from ..heart.priors import HeartPriors
 from ..model.boxes import bounding_box, grown
 from ..model.filters import signed_distance
-from ..model.problem import paint_labels
+from ..model.patches import paint_labels
 from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
 from .fading import NEAR
 from .motion import Motion
@@ -34,8 +34,7 @@ class FoundBeat:
         for t in range(len(cine.frames)):
             expected = self._expected(t)
             self._undecided[t] = doubts.undecided(expected)
-            for k, patches in solve_stack(cine.problem(t), expected, cine.labels, self._priors).items():
-                yield t, k, patches
+            yield t, solve_stack(cine.problem(t), expected, cine.labels, self._priors)
             cine.progress((t + 1) / (len(cine.frames) + 1))
 
     def corrected(self, t: int) -> np.ndarray:
@@ -43,10 +42,8 @@ class FoundBeat:
         cine, strokes = self._cine, self._cine.keys[t]
         plain = self._expected(t)
         expected = self._finder.informed(plain, self._finder.odds(cine.frames[t], strokes=strokes), strokes)
-        labels = np.zeros(strokes.shape, np.uint8)
-        for k, patches in solve_stack(cine.problem(t, strokes), expected, cine.labels, self._priors).items():
-            paint_labels(labels[k], patches)
-        return labels
+        patches = solve_stack(cine.problem(t, strokes), expected, cine.labels, self._priors)
+        return paint_labels(np.zeros(strokes.shape, np.uint8), patches)
 
     def doubts(self, labels: np.ndarray) -> Iterator[Flag]:
         """About the solved frames that give the ejection fractions."""

@@ -5,6 +5,7 @@ In each of those frames, they are then traced again. Outlines are [t, k, border,
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -62,9 +63,8 @@ def carried_heart(cine: Cine, priors: HeartPriors) -> Solved:
     mass = round(np.mean([each.expected(box).mass for each in whole] or 0))
     for t, view in enumerate(views):
         expected = Traced(view, outlines[t], present[t]).expected(box).with_mass(0 if t in own else mass)
-        for k, patches in solve_stack(cine.problem(t, described.get(t)), expected, cine.labels, priors).items():
-            yield t, k, patches
-            cine.progress(0.2 + 0.8 * (t + (k or 0) / len(view.image)) / len(views))
+        progress = functools.partial(lambda t, share: cine.progress(0.2 + 0.8 * (t + share) / len(views)), t)
+        yield t, solve_stack(cine.problem(t, described.get(t)), expected, cine.labels, priors, progress)
 
 
 def _carried(

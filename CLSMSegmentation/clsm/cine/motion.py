@@ -36,6 +36,7 @@ class Motion:
     """The motion in `frames` [t, *space], whose last frame is followed by the first."""
 
     def __init__(self, frames: np.ndarray, on_step: Callable[[], None]) -> None:
+        frames = frames[:, 0] if frames.ndim == 4 and frames.shape[1] == 1 else frames
         self._shape = frames.shape[1:]
         width = max(CELL, max(self._shape) / CELLS)
         grids = [tuple(max(round(n / width), min(n, 2)) for n in self._shape)]
@@ -56,8 +57,8 @@ class Motion:
         shift = self._chained(origin)
         carried = np.empty((shift.shape[1], *self._shape), np.float32)
         for times in slabs(carried):
-            carried[times] = moved(values[None, None], _rescaled(shift[:, times], self._shape))[0]
-        return carried
+            carried[times] = moved(values.reshape(1, 1, *self._shape), _rescaled(shift[:, times], self._shape))[0]
+        return carried.reshape(-1, *values.shape)
 
     def paths(self, points: np.ndarray, origin: int) -> np.ndarray:
         """Where the tissue at `points` [axis, n] of one frame lies in all frames."""

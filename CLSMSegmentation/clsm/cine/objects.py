@@ -6,16 +6,16 @@ by one, and thin ones in 3D.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..model.boxes import Box, bounding_box, crowds_rim, grown, margins_for, placed
 from ..model.filters import quantile, signed_distance
-from ..model.objects import Objects
-from ..model.problem import Patch, Problem, paint_labels
-from ..results import plane_of
+from ..model.objects import solve_objects
+from ..model.patches import paint_labels
+from ..model.problem import Problem
 from .anchors import around
 from .fading import NEAR
 from .motion import Motion
@@ -26,36 +26,31 @@ REMNANT = 0.1
 
 
 def carried_objects(cine: Cine) -> Solved:
-    model, blank, described = Objects(cine.labels), cine.blank, cine.described
-    known = {}
+    described, known = cine.described, {}
     for t, strokes in described.items():
-        patches = model.solve(cine.problem(t, strokes))
+        patches = solve_objects(cine.problem(t, strokes), cine.labels)
         known[t] = paint_labels(np.zeros(strokes.shape, np.min_scalar_type(max(cine.labels))), patches)
-        yield t, None, patches
+        yield t, patches
     known |= cine.masks
     anchors = {
         label: sorted({*frames, *(t for t, mask in cine.start.items() if not frames or np.isin(mask, body).any())})
         for body, frames in zip(cine.bodies, cine.anchors, strict=True)
         for label in body
     }
-    slices = [None] if blank.across is None else range(cine.frames.shape[1])
-    if blank.across is not None:
-        blank = replace(blank, strokes=blank.strokes[0], spacing=blank.spacing[1:], across=None)
-    for n, k in enumerate(slices):
-        labels, keys = ({t: plane_of(each, 0, k) for t, each in arrays.items()} for arrays in (known, described))
-        for t, patches in _around_the_loop(model, blank, plane_of(cine.frames, 1, k), labels, keys, anchors):
-            yield t, k, patches
-            cine.progress((n + t / len(cine.frames)) / len(slices))
+    for part, blank in cine.blank.parts():
+        labels, keys = ({t: each[part] for t, each in arrays.items()} for arrays in (known, described))
+        for t, found in _around_the_loop(blank, cine.frames[:, part[0]], labels, keys, anchors):
+            yield t, [replace(patch, box=placed(patch.box, part)) for patch in found]
+            cine.progress((part[0].start + len(blank.image) * t / len(cine.frames)) / len(cine.blank.image))
 
 
 def _around_the_loop(
-    model: Objects,
     blank: Problem,
     frames: np.ndarray,
     known: Mapping[int, np.ndarray],
     keys: Mapping[int, np.ndarray],
     anchors: Mapping[int, list[int]],
-) -> Iterator[tuple[int, dict[int, Patch]]]:
+) -> Solved:
     """The patches of the objects in each frame that is not their anchor. `known` holds the anchors' labels."""
     core = bounding_box(np.any(list(known.values()), axis=0))
     if core is None:
@@ -78,8 +73,8 @@ def _around_the_loop(
         wanted = [label for label in carried if t not in keys or t not in anchors[label]]
         if guesses := {label: mask for label in wanted if (mask := carried[label].expected(t)) is not None}:
             strokes = keys.get(t, blank.strokes)[box]
-            patches = model.solve(replace(blank, image=image, strokes=strokes, guesses=guesses))
-            yield t, {label: replace(p, box=placed(p.box, box)) for label, p in patches.items() if label in guesses}
+            patches = solve_objects(replace(blank, image=image, strokes=strokes, expected=guesses), sorted(anchors))
+            yield t, [replace(patch, box=placed(patch.box, box)) for patch in patches if patch.label in guesses]
 
 
 class _Carried:

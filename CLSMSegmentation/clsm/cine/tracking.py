@@ -12,15 +12,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..correction.expected import bent
+from ..correction.expected import Bodies, bent
 from ..flags import Flag
-from ..model.problem import Patch, Problem, paint_labels
-from ..results import plane_of
-from ..run import leak_flag
+from ..model.cache import remembered
+from ..model.patches import Patch, paint_labels
+from ..model.problem import Problem
+from ..run import unsettled_flag
 from .fading import fade
 
-Solved = Iterator[tuple[int, int | None, Mapping[int, Patch]]]
-"""The frame, the slice or None for a whole frame, and the patches of each part of a cine."""
+Solved = Iterator[tuple[int, Sequence[Patch]]]
+"""Frames with their patches. A frame may come several times."""
 
 DENSE = 16
 """A cycle of this many frames shows the beat smoothly. With under half as many, the frames do not steady each other."""
@@ -42,7 +43,7 @@ class Cine:
     frames: np.ndarray
     keys: Mapping[int, np.ndarray]
     start: Mapping[int, np.ndarray]
-    bodies: Sequence[tuple[int, ...]]
+    bodies: Bodies
     anchors: Sequence[Sequence[int]]
     progress: Callable[[float], None] = field(repr=False)
 
@@ -82,13 +83,11 @@ def track(
     for that frame with `corrected`. A flag from `doubts` goes once its slice is painted, or its frame has a start.
     """
     blank, cache = cine.blank, cine.blank.cache
-    if cache is None:
-        labels, flags, _ = _collected(cine, source, doubts)
-    else:  # Corrections are not among these inputs, so a new one does not run the source again.
-        key = *key, blank.spacing, blank.parameters, *map(tuple, (cine.bodies, cine.start, *cine.anchors))
-        inputs = [cine.frames, *cine.described.values(), *cine.start.values()]
-        labels, flags, run = cache.remember(key, inputs, lambda: _collected(cine, source, doubts))
-        labels = labels.copy()
+    # Corrections are not among these inputs, so a new one does not run the source again.
+    key = *key, blank.spacing, blank.in_slices, blank.parameters, *map(tuple, (cine.bodies, cine.start, *cine.anchors))
+    inputs = [cine.frames, *cine.described.values(), *cine.start.values()]
+    labels, flags, run = remembered(cache, key, inputs, lambda: _collected(cine, source, doubts))
+    labels = labels if cache is None else labels.copy()
     changes = {}
     for t in sorted({*cine.keys, *cine.start}):
         blank.on_step()
@@ -97,9 +96,8 @@ def track(
             solve = functools.partial(corrected, t)
         else:
             solve = functools.partial(bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, before), cine.bodies)
-        after = cache.remember((run, t), [cine.keys.get(t, blank.strokes)], solve) if cache else solve()
-        changes[t] = before, after
-        labels[t] = after
+        after = remembered(cache, (run, t), [cine.keys.get(t, blank.strokes)], solve)
+        changes[t], labels[t] = (before, after), after
     fade(blank, labels, changes, cine.keys, {*cine.start, *cine.described})
     seen = {(t, k) for t, each in cine.keys.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()}
     flags = [f for f in flags if f.slice is None or not (f.frame in cine.start or (f.frame, f.slice) in seen)]
@@ -119,15 +117,17 @@ def _collected(
     labels = np.zeros(cine.frames.shape, np.min_scalar_type(max(cine.labels)))
     unsettled: set[int] = set()
     leaks: dict[int, int] = {}
-    for t, k, patches in source():
-        paint_labels(plane_of(labels[t], 0, k), patches)
-        unsettled |= {t for patch in patches.values() if not patch.converged}
-        leaks = {label: t for label, patch in patches.items() if patch.leaked} | leaks
-    flags = [leak_flag(label, len(cine.labels) > 1, t) for label, t in leaks.items()]
+    for t, patches in source():
+        paint_labels(labels[t], patches)
+        unsettled |= {t for patch in patches if not patch.converged}
+        leaks = {patch.label: t for patch in patches if patch.guess} | leaks
+    wording = (
+        "The border{} has probably leaked in frame {}: much of it lies neither on an edge nor near an outside stroke. "
+        "Paint outside strokes where it should end."
+    )
+    named = " of {object}" * (len(cine.labels) > 1)
+    flags = [Flag("leak", wording.format(named, t), frame=t, label=label) for label, t in leaks.items()]
     if unsettled:
-        wording = (
-            f"The contour was still moving after {cine.blank.parameters.max_steps} steps in {len(unsettled)} of "
-            f"{len(labels)} frames. Raise max_steps, or add strokes where the border has no edge to rest on."
-        )
-        flags.append(Flag("unsettled", wording, frame=min(unsettled)))
+        where = f" in {len(unsettled)} of {len(labels)} frames"
+        flags.append(unsettled_flag(cine.blank.parameters, where, min(unsettled)))
     return labels, [*flags, *doubts(labels)], object()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.boxes import bounding_box, grown
-from ..model.filters import distance_to
+from ..model.filters import distance_to, numbered
 
 ACROSS = 0.75
 """A stroke that crosses a region out is at least this share of the region's width long."""
@@ -20,11 +20,9 @@ def crosses_out(outside: np.ndarray, region: np.ndarray, spacing: Sequence[float
     """Whether an outside stroke runs right through a region, as against trimming it or running around it."""
     if not (outside & region).any():
         return False
-    from scipy import ndimage
-
     box = grown(bounding_box(region) or (), [1] * region.ndim, region.shape)
     depth = distance_to(~region[box], spacing)
-    strokes = ndimage.label(outside, np.ones((3,) * region.ndim))[0]
+    strokes = numbered(outside)[0]
     through = np.unique(strokes[box][outside[box] & (depth >= DEEP * depth.max())])
     return any(_width(strokes == n, spacing) >= ACROSS * _width(region, spacing) for n in through)
 

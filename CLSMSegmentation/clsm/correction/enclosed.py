@@ -10,9 +10,9 @@ import numpy as np
 
 from ..model.boxes import Box, bounding_box, grown, placed
 from ..model.distances import geodesic
-from ..model.filters import blur, quantile
+from ..model.filters import blur, joined_to, quantile
 from ..model.problem import Problem
-from .marks import SURROUNDINGS, Mark, Mend, cut_values, joined_to, mask_on, solved, widened
+from .marks import SURROUNDINGS, Mark, Mend, cut_values, mask_on, solved, widened
 
 Likeness = Callable[[np.ndarray], np.ndarray]
 
@@ -57,7 +57,7 @@ def likeness_of(image: np.ndarray, labels: np.ndarray, mark: Mark, box: Box) -> 
 def enclosed(problem: Problem, labels: np.ndarray, mark: Mark, likeness: Likeness) -> tuple[Mend | None, Box]:
     """The mend, if the mark's tissue adjoins its label and ends at edges or other labels, and the box searched."""
     spacing, value, width = problem.spacing, problem.strokes[tuple(mark.voxels[0])], min(problem.spacing)
-    for times in (1, 2) if problem.across is None else (1, 2, 4):
+    for times in (1, 2, 4) if problem.in_slices else (1, 2):
         box = mark.around(times * SURROUNDINGS * width, spacing)
         evidence, own, strokes = likeness(problem.image[box]), labels[box] == mark.label, problem.strokes[box]
         free = (labels[box] == mark.wrong) & ((strokes == 0) | (strokes == value))
@@ -73,7 +73,7 @@ def enclosed(problem: Problem, labels: np.ndarray, mark: Mark, likeness: Likenes
             if not (near[own] > 0).any():
                 break
             away = geodesic(own, spacing)
-            if problem.across is None and away[body[part]].max() > FARTHEST * away[marked[part]].max():
+            if not problem.in_slices and away[body[part]].max() > FARTHEST * away[marked[part]].max():
                 break  # The mark only moves the border a little, and the tissue goes on as another organ.
             found = solved(
                 problem, mark, placed(part, box), np.minimum(evidence[part], near), width / 2, own, free[part]

@@ -5,7 +5,7 @@ First, whatever a stroke crosses out leaves its slice. Then each remaining mark 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,26 +17,29 @@ from .marks import Mark, Mend, connected_runs, listed, mask_on
 from .mend import mend
 from .pieces import crumbs, cut_off
 
-Bodies = Sequence[Collection[int]]
+Bodies = Sequence[Sequence[int]]
 """Each entry lists labels that are crossed out together, such as a cavity and its wall."""
 
 
-def bent(problem: Problem, expected: np.ndarray, bodies: Bodies) -> np.ndarray:
-    """New labels that agree with the problem's strokes. All arrays are [k, j, i].
+def wishes(strokes: np.ndarray, labels: Sequence[int], *, invert: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """The painted voxels, and what each must get: its value if that is among the `labels`, or with `invert` is not."""
+    painted = painted_voxels(strokes)
+    values = strokes[tuple(painted.T)]
+    return painted, np.where(np.isin(values, labels, invert=invert), values, 0)
 
-    A stroke value that is in none of the `bodies` means outside. If the problem has an axis `across`, only the painted
-    slices change.
+
+def bent(problem: Problem, expected: np.ndarray, bodies: Bodies) -> np.ndarray:
+    """New labels that agree with the problem's strokes. If it is solved in slices, only the painted ones change.
+
+    A stroke value that is in none of the `bodies` means outside.
     """
-    painted = painted_voxels(problem.strokes)
-    values = problem.strokes[tuple(painted.T)]
-    wanted = np.where(np.isin(values, [label for body in bodies for label in body]), values, 0)
+    painted, wanted = wishes(problem.strokes, [label for body in bodies for label in body])
     if np.array_equal(expected[tuple(painted.T)], wanted):
         return expected
-    labels, axis = expected.copy(), problem.across
+    labels = expected.copy()
     bend(problem, labels, painted, wanted, bodies)
-    if axis is not None:
-        unpainted = np.bincount(painted[:, axis], minlength=labels.shape[axis]) == 0
-        np.moveaxis(labels, axis, 0)[unpainted] = np.moveaxis(expected, axis, 0)[unpainted]
+    unpainted = problem.in_slices & (np.bincount(painted[:, 0], minlength=len(labels)) == 0)
+    labels[unpainted] = expected[unpainted]
     return labels
 
 
@@ -55,10 +58,9 @@ def bend(
     """
     problem = replace(problem, parameters=replace(problem.parameters, model="region", push=0.0))
     at, mended, mends = tuple(painted.T), np.zeros(len(painted), bool), []
-    slices = np.zeros(len(painted), int) if problem.across is None else painted[:, problem.across]
-    if problem.across is not None:
-        for k in np.unique(slices[(wanted == 0) & (labels[at] != 0)]):
-            _cross_out(problem, labels, painted[slices == k], wanted[slices == k], bodies)
+    slices = painted[:, 0] * problem.in_slices
+    for k in np.unique(slices[(wanted == 0) & (labels[at] != 0)]) if problem.in_slices else ():
+        _cross_out(problem, labels, painted[slices == k], wanted[slices == k], bodies)
     while (wrong := np.flatnonzero(labels[at] != wanted)).size:
         for run in connected_runs(painted[wrong], np.stack([wanted, labels[at], slices], axis=1)[wrong]):
             problem.on_step()
@@ -76,8 +78,8 @@ def bend(
 
 def _bounds(problem: Problem, voxel: np.ndarray) -> Box:
     """The voxel's thick slice, or else the whole volume."""
-    sides = enumerate(zip(voxel.tolist(), problem.image.shape, strict=True))
-    return tuple(slice(at, at + 1) if axis == problem.across else slice(0, n) for axis, (at, n) in sides)
+    depth, *plane = (slice(0, n) for n in problem.image.shape)
+    return slice(int(voxel[0]), int(voxel[0]) + 1) if problem.in_slices else depth, *plane
 
 
 def _cross_out(
@@ -86,11 +88,9 @@ def _cross_out(
     """Remove from one slice each body that an outside stroke runs right through, unless it is painted there too."""
     from scipy.ndimage import binary_fill_holes
 
-    assert problem.across is not None
     box, voxels = _bounds(problem, painted[0]), painted[wanted == 0]
-    plane, outside = (array.squeeze(problem.across) for array in (labels[box], mask_on(box, voxels)))
-    spacing = problem.spacing[: problem.across] + problem.spacing[problem.across + 1 :]
-    for body in map(list, _bodies_under(outside, plane) if bodies is None else bodies):
+    plane, outside, spacing = labels[box][0], mask_on(box, voxels)[0], problem.spacing[1:]
+    for body in _bodies_under(outside, plane) if bodies is None else bodies:
         region = np.isin(plane, body)
         if np.isin(wanted, body).any() or not crosses_out(outside, region, spacing):
             continue
@@ -107,7 +107,7 @@ def _bodies_under(outside: np.ndarray, plane: np.ndarray) -> Bodies:
 
     filled = (binary_fill_holes(plane == label) for label in np.unique(plane[outside]) if label)
     bodies = [set(np.unique(plane[region]).tolist()) - {0} for region in filled]
-    return [body for body in bodies if not any(body < other for other in bodies)]
+    return [sorted(body) for body in bodies if not any(body < other for other in bodies)]
 
 
 def _remembered(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarray) -> Mend:
@@ -120,7 +120,7 @@ def _remembered(problem: Problem, labels: np.ndarray, mark: Mark, kept: np.ndarr
 
     if problem.cache is None:
         return mend(problem, labels, mark, kept)
-    key = Mark, mark.label, mark.voxels.tobytes(), labels.shape, problem.spacing, problem.parameters, problem.across
+    key = Mark, mark.label, mark.voxels.tobytes(), labels.shape, problem.spacing, problem.parameters, problem.in_slices
     found, copies = problem.cache.recall(key) or (None, [])
     if found is None or not all(map(np.array_equal, copies, inputs(found))):
         found = mend(problem, labels, mark, kept)

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.boxes import Box, bounding_box, grown, placed
-from ..model.flow import settle_with_force
+from ..model.boxes import Box, bounding_box, box_around, grown, placed
+from ..model.filters import joined_to
+from ..model.flow import settled
 from ..model.problem import Problem
 
 SURROUNDINGS = 32
@@ -30,7 +31,7 @@ class Mark:
 
     @cached_property
     def box(self) -> Box:
-        return tuple(map(slice, self.voxels.min(axis=0).tolist(), (self.voxels.max(axis=0) + 1).tolist()))
+        return box_around(self.voxels)
 
     def around(self, lengths: float | np.ndarray, spacing: Sequence[float]) -> Box:
         """The mark's box with a margin in mm, which may differ from axis to axis."""
@@ -70,7 +71,7 @@ def solved(
     part = grown(bounding_box(free & (evidence > 0) | marked) or (), (3, 3, 3), free.shape)
     force = evidence[part] / np.float32(problem.parameters.smoothness or smoothness)
     free, inside = free[part], (marked | own)[part]
-    level_set, converged = settle_with_force(problem, force, inside, ~(free | inside), problem.spacing)
+    level_set, converged = settled(problem, inside, ~(free | inside), force)
     return Mend(placed(part, box), joined_to((level_set < 0) & free, marked[part]), box, converged=converged)
 
 
@@ -96,29 +97,10 @@ def cut_values(values: np.ndarray, box: Box, bounds: Box) -> np.ndarray:
     return np.concatenate(sides)
 
 
-def numbered(mask: np.ndarray) -> tuple[np.ndarray, int]:
-    """A number for each connected part of a mask, and their count. Voxels that share a corner are connected."""
-    from scipy.ndimage import label
-
-    return label(mask, np.ones((3,) * mask.ndim))
-
-
 def widened(mask: np.ndarray, voxels: int = 1) -> np.ndarray:
     from scipy.ndimage import maximum_filter
 
     return maximum_filter(mask, [2 * voxels + 1 if n > 1 else 1 for n in mask.shape])
-
-
-def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """The seeds and the parts of `mask` that are connected to them."""
-    found = mask | seeds
-    box = bounding_box(found) or ()
-    parts, count = numbered(found[box])
-    if count > 1:
-        seeded = np.zeros(count + 1, bool)
-        seeded[parts[seeds[box]]] = True
-        found[box] = seeded[parts]
-    return found
 
 
 def connected_runs(voxels: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:

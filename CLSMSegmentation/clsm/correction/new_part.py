@@ -8,9 +8,10 @@ import numpy as np
 
 from ..model.boxes import Box, grown, joined, placed, within
 from ..model.distances import geodesic
+from ..model.filters import joined_to
 from ..model.objects import solve_object
 from ..model.problem import Problem
-from .marks import Mark, Mend, joined_to, listed, mask_on
+from .marks import Mark, Mend, listed, mask_on
 
 
 def new_part(problem: Problem, labels: np.ndarray, mark: Mark, seen: Box, reach: float) -> Mend:
@@ -19,27 +20,24 @@ def new_part(problem: Problem, labels: np.ndarray, mark: Mark, seen: Box, reach:
     near = mark.around(reach, problem.spacing)
     others = listed(near, (problem.strokes[near] != 0) & (problem.strokes[near] != value))
     painted = np.concatenate([mark.voxels, others]) - [side.start for side in bounds]
-    part = replace(
-        problem,
-        image=problem.image[bounds],
-        strokes=problem.strokes[bounds],
-        initial=_expected(problem, labels, mark, near),
+    expected = _expected(problem, labels, mark, near)
+    patch = solve_object(
+        replace(problem.on(bounds), expected={} if expected is None else {value: expected}), value, painted
     )
-    patch = solve_object(part, value, painted)
     assert patch is not None
     box = placed(patch.box, bounds)
     gained = joined_to((patch.level_set < 0) & (labels[box] == mark.wrong), mask_on(box, mark.voxels))
     used = grown(replace(mark, voxels=listed(box, gained)).around(2 * reach, problem.spacing), (1, 1, 1), labels.shape)
-    return Mend(box, gained, joined(seen, used), True, 0.0, patch.converged, patch.leaked)
+    return Mend(box, gained, joined(seen, used), True, 0.0, patch.converged, patch.guess is not None)
 
 
 def _expected(problem: Problem, labels: np.ndarray, mark: Mark, near: Box) -> np.ndarray | None:
     """If the next thick slice has the label, the mark widened to the label's width there. This is a mask on a slice."""
-    if problem.across is None:
+    if not problem.in_slices:
         return None
     marked = mask_on(near, mark.voxels)
-    slab = labels[grown(near, np.arange(3) == problem.across, labels.shape)] == mark.label
-    beside = max((slab.take([end], problem.across) for end in (0, -1)), key=lambda plane: plane[marked].sum())
+    slab = labels[grown(near, (1, 0, 0), labels.shape)] == mark.label
+    beside = max(slab[:1], slab[-1:], key=lambda plane: plane[marked].sum())
     if not beside[marked].any() or beside.all():
         return None
     beside = joined_to(beside, marked)

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..model.boxes import Box, bounding_box, grown, slabs
 from ..model.distances import geodesic
-from ..model.filters import thinned
+from ..model.filters import numbered, thinned
 from ..model.problem import Problem
-from .marks import SURROUNDINGS, Mark, cut_values, listed, mask_on, numbered, widened
+from .marks import SURROUNDINGS, Mark, cut_values, listed, mask_on, widened
 
 CRUMB = 0.5
 """A loose piece is a crumb if it has at most this share of the size of what the mend took."""

@@ -9,7 +9,7 @@ traced around the strokes, or from another frame. The strokes are the barriers.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +17,12 @@ from scipy import ndimage
 
 from ..correction.expected import bent
 from ..model.boxes import Box, bounding_box, grown, joined, placed, within
+from ..model.cache import remembered
 from ..model.edges import edge_map
 from ..model.filters import blur, quantile
-from ..model.flow import run_flow, without
-from ..model.problem import Patch, Problem
-from ..results import Pieces
+from ..model.flow import force_of, settled
+from ..model.patches import Patch, in_common
+from ..model.problem import Problem
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from .contrast import BLOOD_SHARE, FAINT
 from .priors import HeartPriors
@@ -94,39 +95,23 @@ def solve_stack(
     wanted: Collection[int],
     priors: HeartPriors,
     progress: Callable[[float], None] = lambda _: None,
-    axis_in_3d: int | None = None,
-) -> Pieces:
-    """The patches of the `wanted` labels on each slice of a stack [k, j, i].
-
-    With `axis_in_3d`, the borders are smoothed across the slices too, and the patches have the slices on that axis.
-    """
-    expected = expected.covering(problem.strokes)
-    box, cache = (slice(0, len(expected.image)), *expected.box), problem.cache
-    problem = replace(problem, image=expected.image, strokes=problem.strokes[box], across=0)
-    depths = _bent_depths(problem, expected, wanted)
-    if axis_in_3d is not None:
-        order = np.insert([1, 2], axis_in_3d, 0)
-        image, strokes, *turned = (each.transpose(order) for each in (problem.image, problem.strokes, *depths))
-        spacing = tuple(problem.spacing[n] for n in order)
-        volume = replace(problem, image=image, strokes=strokes, spacing=spacing, across=None)
-        smooth = [
-            blur(
-                each.clip(-SHAPE, SHAPE),
-                min(spacing),
-                (np.inf,) * axis_in_3d + spacing[axis_in_3d:][:1] + (np.inf,) * (2 - axis_in_3d),
-            )
-            for each in turned
-        ]
-        return {None: _solve(volume, smooth, tuple(box[n] for n in order), wanted, priors)}
-    pieces: dict[int | None, dict[int, Patch]] = {}
-    for k, (image, strokes) in enumerate(zip(problem.image, problem.strokes, strict=True)):
+) -> list[Patch]:
+    """The patches of the `wanted` labels: on each slice, or in 3D if the problem asks for that."""
+    expected, spacing, patches = expected.covering(problem.strokes), problem.spacing, []
+    problem = replace(problem, image=expected.image, strokes=problem.strokes[:, expected.box[0], expected.box[1]])
+    depths = _bent_depths(replace(problem, in_slices=True), expected, wanted)
+    if not problem.in_slices:
+        depths = np.array(
+            [blur(each, min(spacing), (spacing[0], np.inf, np.inf)) for each in depths.clip(-SHAPE, SHAPE)]
+        )
+    for (slices, *_), part in problem.parts():
         problem.on_step()
-        plane = replace(problem, image=image, strokes=strokes, spacing=problem.spacing[1:], across=None)
-        solve = functools.partial(_solve, plane, depths[:, k], expected.box, wanted, priors)
-        key = k, box[1].start, box[2].start, problem.spacing, problem.parameters, priors, tuple(wanted)
-        pieces[k] = cache.remember(key, [strokes, depths[:, k], image], solve) if cache else solve()
-        progress((k + 1) / (len(problem.image) + 1))
-    return pieces
+        box = (slices, *expected.box)
+        solve = functools.partial(_solve, part, depths[:, slices], box, wanted, priors)
+        key = *(side.start for side in box), spacing, problem.in_slices, problem.parameters, priors, tuple(wanted)
+        patches += remembered(problem.cache, key, [part.strokes, depths[:, slices], part.image], solve)
+        progress(slices.stop / (len(problem.image) + 1))
+    return patches
 
 
 def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) -> np.ndarray:
@@ -139,29 +124,24 @@ def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) 
     # Near the apex, a stroke opens a small cavity in a closed wall. It does not rename the whole wall.
     closed = (before == MYOCARDIUM) & ~(before == LEFT_VENTRICLE).any(axis=(1, 2), keepdims=True)
     opened = ndimage.maximum_filter(strokes == LEFT_VENTRICLE, (1, 3, 3)) & closed & (strokes != MYOCARDIUM)
-    after, depths = (
-        bent(problem, np.where(opened, np.uint8(LEFT_VENTRICLE), before), VENTRICLES),
-        expected.depths.copy(),
-    )
+    after = bent(problem, np.where(opened, np.uint8(LEFT_VENTRICLE), before), VENTRICLES)
     for label in wanted:  # On a slice that lacked it, a structure grows no farther than it lies on the slices beside.
         known = before == label
         if (new := (after == label) & ~known.any(axis=(1, 2), keepdims=True)).any() and known.any():
             room = ndimage.maximum_filter(known, (3, 1, 1)) | ndimage.maximum_filter(strokes == label, (1, 5, 5))
             after = np.where(new & ~room, before, after)
-    changed = np.nonzero((after != before) | (strokes != 0))
+    changed, depths = np.nonzero((after != before) | (strokes != 0)), expected.depths.copy()
     for depth, enclosed in zip(depths, ENCLOSED, strict=True):
         inside = np.isin(after[changed], enclosed)
         depth[changed] = np.where(inside == (depth[changed] < 0), depth[changed], np.where(inside, -SHAPE, SHAPE))
     return depths
 
 
-def _solve(
-    problem: Problem, depths: Sequence[np.ndarray] | np.ndarray, box: Box, wanted: Collection[int], priors: HeartPriors
-) -> dict[int, Patch]:
+def _solve(problem: Problem, depths: np.ndarray, box: Box, wanted: Collection[int], priors: HeartPriors) -> list[Patch]:
     """One level set for each border, from the inside out, on one slice or in 3D."""
     strokes, parameters = problem.strokes, problem.parameters
     painted, enclosed = strokes != 0, np.zeros(strokes.shape, bool)
-    patches: dict[int, Patch] = {}
+    patches: list[Patch] = []
     for border, (depth, (*_, label)) in enumerate(zip(depths, ENCLOSED, strict=True)):
         inside = (strokes == label) | (enclosed if border == WALL else False)
         if border == RIGHT_CAVITY:
@@ -169,19 +149,17 @@ def _solve(
         core = bounding_box((depth < 0) | inside)
         if core is None or (label not in wanted and border != CAVITY):
             continue
-        part = grown(core, [3] * strokes.ndim, strokes.shape)
+        part = grown(core, (3, 3, 3), strokes.shape)
         image, pull = problem.image[part], np.clip(depth[part] * np.float32(-1 / SHAPE), -1, 1)
         if priors.papillary == "mass" and border != WALL:
             blood = max(quantile(problem.image[(depth < 0) | inside], BLOOD_SHARE), FAINT)
             pull = np.minimum(pull, np.clip(4 * image / blood - 2, -1, 1))
         outside = (painted | enclosed if border == RIGHT_CAVITY else painted) > inside
         edge = edge_map(blur(image, parameters.edge_scale, problem.spacing), problem.spacing, parameters)
-        smoothness = SMOOTHNESS * priors.size
-        patch = run_flow(
-            problem, placed(part, box), inside[part], outside[part], edge=edge, pull=pull, smoothness=smoothness
-        )
+        force = force_of(problem, pull, parameters.smoothness or SMOOTHNESS * priors.size)
+        patch = Patch(label, placed(part, box), *settled(problem, inside[part], outside[part], force, edge))
         enclosed[part] |= patch.level_set < 0
-        for earlier in patches.values():
-            patch = without(patch, earlier)
-        patches[label] = patch
-    return {label: patch for label, patch in patches.items() if label in wanted}
+        for own, other in (in_common(patch, earlier) for earlier in patches):  # Take out what lies within.
+            np.maximum(own, -other, out=own)
+        patches.append(patch)
+    return [patch for patch in patches if patch.label in wanted]

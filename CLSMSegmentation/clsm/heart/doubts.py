@@ -83,18 +83,3 @@ def of_base(unsure: np.ndarray, labels: np.ndarray, rest: np.ndarray, frame: int
                 f"{HEART[label].name.lower()}. Paint the ventricle there if it does, or Outside across it if not."
             )
             yield Flag("undecided-base", wording, frame, k, label)
-
-
-def uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | None) -> np.ndarray:
-    """From 0 to 1 for each slice, and below a half for the `painted` ones.
-
-    It grows with the pixels that differ from the slices on both sides, and with those that the network is `unsure` of.
-    Without a network, the slices past the painted ones count twice.
-    """
-    steps = np.count_nonzero(np.diff(labels, axis=0, prepend=0, append=0), axis=(1, 2))
-    doubts = (steps[1:] + steps[:-1]) * labels.any(axis=(1, 2))
-    if unsure is None:
-        doubts *= 2 - (np.maximum.accumulate(painted) & np.maximum.accumulate(painted[::-1])[::-1])
-    else:
-        doubts += 4 * unsure.sum(axis=0)
-    return (doubts / max(doubts.max(), 1) + (doubts > 0) * ~painted) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..model.boxes import Box, bounding_box, grown, margins_for
-from ..model.cache import Cache
+from ..model.cache import Cache, remembered
 from ..model.filters import distance_to, quantile
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from . import curves
@@ -80,7 +80,7 @@ def trace_heart(
     trace = functools.partial(find_outlines, view, described, priors)
     used = np.array([*strokes.index, strokes.labels]).compress(described.max(axis=0)[strokes.index[0]], axis=1)
     key = find_outlines, spacing, priors, view.clarity
-    outlines = cache.remember(key, [described, used, view.image], trace) if cache else trace()
+    outlines = remembered(cache, key, [described, used, view.image], trace)
     return Traced(view, outlines, find_presence(view, described, outlines)), described
 
 

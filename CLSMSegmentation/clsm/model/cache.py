@@ -55,3 +55,8 @@ class Cache:
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
     return a.dtype == b.dtype and np.array_equal(a, b)
+
+
+def remembered(cache: Cache | None, key: Hashable, arrays: list[np.ndarray], compute: Callable[[], Value]) -> Value:
+    """`Cache.remember`, if there is a cache."""
+    return compute() if cache is None else cache.remember(key, arrays, compute)

@@ -102,15 +102,15 @@ class Cells:
         return tuple(slice(int(at[side.start]), int(at[side.stop])) for at, side in zip(edges, cells, strict=True))
 
 
-def cells_for(box: Box, spacing: Sequence[float], width: float, most: int, across: int | None) -> Cells:
-    """Cells `width` mm wide, or wider if they would be more than `most`. None is thicker than a slice `across`."""
+def cells_for(box: Box, spacing: Sequence[float], width: float, most: int, in_slices: bool = False) -> Cells:
+    """Cells `width` mm wide, or wider if they would be more than `most`. `in_slices`, each is one slice thick."""
     voxels = [side.stop - side.start for side in box]
     while True:
         shape = tuple(
-            n if axis == across else min(math.ceil(n * h / width - 1e-6), n)
+            n if in_slices and axis == 0 else min(math.ceil(n * h / width - 1e-6), n)
             for axis, (n, h) in enumerate(zip(voxels, spacing, strict=True))
         )
-        if math.prod(shape) <= max(most, 1 if across is None else 16 * voxels[across]):
+        if math.prod(shape) <= max(most, 16 * voxels[0] if in_slices else 1):
             return Cells(box, shape, tuple(spacing))
         width *= 1.03
 

@@ -15,8 +15,8 @@ from .boxes import grown, margins_for
 from .cells import Cells, cells_for
 from .distances import geodesic
 from .edges import clear_edges
-from .filters import blur, denoised, joined_to, quantile, rim_of, thinned
-from .flow import barrier_height, border_of, force_of, settle_with_force
+from .filters import blur, border_of, denoised, joined_to, quantile, rim_of, thinned
+from .flow import barrier_height, force_of, settled
 from .problem import Problem
 from .seeds import Seeds
 from .terms.appearance import BANDWIDTH, Appearance, Contrast
@@ -70,14 +70,14 @@ def working_cells(problem: Problem, seeds: Seeds, margin: float) -> Cells:
     """The coarse grid, which reaches `margin` times the object's size past the sources."""
     box = grown(seeds.extent, margins_for(margin * seeds.size, problem.spacing), problem.image.shape)
     width, most = seeds.size / CELLS_IN_SIZE[_dimensions(problem)], max(MOST_CELLS, problem.image[box].size // 64)
-    return cells_for(box, problem.spacing, width, most, problem.across)
+    return cells_for(box, problem.spacing, width, most, problem.in_slices)
 
 
 def weigh(problem: Problem, seeds: Seeds, cells: Cells, earlier: Coarse | None) -> Coarse:
     """The evidence on cells. `earlier` is that for the same image and cells, whose intensities are used again."""
     image = problem.image
     own, other = image[tuple(seeds.sources.T)], image[tuple(seeds.outside.T)]
-    contrast = Contrast.between(own, other, _rim_values(image[cells.box], problem.across))
+    contrast = Contrast.between(own, other, _rim_values(image[cells.box], problem.axes))
     if earlier is None:
         intensity = cells.averaged(image, contrast)
     else:
@@ -97,8 +97,8 @@ def settle_cells(problem: Problem, coarse: Coarse) -> tuple[np.ndarray, bool]:
     spacing, inside, outside = coarse.cells.spacing, coarse.inside, coarse.outside
     force = force_of(problem, coarse.evidence, coarse.smoothness)
     # A smoothness that the user has set holds along edges too.
-    edge = None if problem.parameters.smoothness else clear_edges(coarse.intensity, coarse.sources, problem.across)
-    level_set, converged = settle_with_force(problem, force, inside > outside, outside > inside, spacing, edge)
+    edge = None if problem.parameters.smoothness else clear_edges(coarse.intensity, coarse.sources, problem.axes)
+    level_set, converged = settled(problem, inside > outside, outside > inside, force, edge, spacing=spacing)
     level_set /= np.float32(barrier_height(problem.coupled(spacing)))
     seeded = coarse.sources if coarse.expected is None else coarse.sources | (coarse.expected > 0.5)
     level_set[(level_set < 0) > joined_to(level_set < 0, seeded)] = 1
@@ -115,34 +115,32 @@ def _evidence(
     outside: np.ndarray,
     expected: np.ndarray | None,
 ) -> np.ndarray:
-    rim, cut = rim_of(cells.shape, problem.across), cells.cut(problem.image.shape)
+    rim, cut = rim_of(cells.shape, problem.axes), cells.cut(problem.image.shape)
     if expected is not None:
         # The outside is seeded as far beyond the expected border as the inside is seeded within it.
         depth = quantile(geodesic(sources, cells.spacing)[border_of(expected > 0) | rim & (expected > 0)], 0.5)
         cut |= geodesic(sources | (expected > 0), cells.spacing) > depth
         rim |= cut
     spacing = [h / seeds.size for h in cells.spacing]
-    calm = denoised(intensity, sources | outside, sinks | rim, problem.coupled(spacing), problem.across)
+    calm = denoised(intensity, sources | outside, sinks | rim, problem.coupled(spacing), problem.axes)
     around = rim & (cut | (np.abs(calm) > BANDWIDTH))  # The object itself may run out of the image.
     looks = Appearance(calm, sources, sinks, around if around.any() else rim, seeds.enclosure)
     appearance = looks.of_cells(looks.table)
     beyond = sinks | ((cut & (appearance < 0)) > sources)
-    evidence = geodesic_position(looks, sources, beyond, spacing, problem.across)
+    evidence = geodesic_position(looks, sources, beyond, spacing, problem.axes)
     evidence += WEIGHT * blur(appearance, SMOOTHNESS, problem.coupled(spacing))
     evidence -= looks.of_cells(VETO * np.maximum(-looks.table, 0) ** 4)
     if expected is not None:
-        return evidence + np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD)) * (
-            2 * expected - 1
-        )
+        weight = np.float32(np.interp(looks.of_cells(looks.doubt)[sources].mean(), (0, 1), HOLD))
+        return evidence + weight * (2 * expected - 1)
     return evidence + prior(looks, sources, sinks | (cut > sources), outside, spacing, seeds.enclosure)
 
 
 def _dimensions(problem: Problem) -> int:
     """In how many dimensions the border curves."""
-    return 3 if problem.across is None and sum(n > 1 for n in problem.image.shape) == 3 else 2
+    return 3 if not problem.in_slices and min(problem.image.shape) > 1 else 2
 
 
-def _rim_values(part: np.ndarray, across: int | None) -> np.ndarray:
-    axes = [axis for axis, n in enumerate(part.shape) if n > 1 and axis != across]
-    sides = [thinned(part.swapaxes(0, axis)[end], 2000) for axis in axes for end in (0, -1)]
+def _rim_values(part: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    sides = [thinned(part.swapaxes(0, axis)[end], 2000) for axis in axes if part.shape[axis] > 1 for end in (0, -1)]
     return np.concatenate(sides or [part.ravel()])

@@ -28,12 +28,11 @@ def edge_map(blurred: np.ndarray, spacing: Sequence[float], parameters: Paramete
     return np.reciprocal(total, out=total)
 
 
-def clear_edges(intensity: np.ndarray, seeds: np.ndarray, across: int | None) -> np.ndarray:
+def clear_edges(intensity: np.ndarray, seeds: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     """Near 0 only on edges far above the noise among the seeds, so that curvature spares clear thin parts."""
     total = np.zeros_like(intensity)
-    for axis in range(intensity.ndim):
-        if axis != across:
-            steps = np.square(np.diff(intensity.swapaxes(0, axis), axis=0))
-            total.swapaxes(0, axis)[1:-1] += np.maximum(steps[1:], steps[:-1])
-    total /= np.float32(CLEAR * (step_within(intensity, seeds, across) + 0.001)) ** 2
+    for axis in axes:
+        steps = np.square(np.diff(intensity.swapaxes(0, axis), axis=0))
+        total.swapaxes(0, axis)[1:-1] += np.maximum(steps[1:], steps[:-1])
+    total /= np.float32(CLEAR * (step_within(intensity, seeds, axes) + 0.001)) ** 2
     return 1 / (1 + total * total)

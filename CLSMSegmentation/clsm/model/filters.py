@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..solver.backend import kernels
+from .boxes import bounding_box
 
 DENOISING = 1.5
 """Cells are blurred with a σ of this many cells, times the ratio of noise to contrast."""
@@ -22,10 +23,10 @@ def blur(values: np.ndarray, sigma: float, spacing: Sequence[float]) -> np.ndarr
 
 
 def denoised(
-    values: np.ndarray, plain: np.ndarray, other: np.ndarray, spacing: Sequence[float], across: int | None = None
+    values: np.ndarray, plain: np.ndarray, other: np.ndarray, spacing: Sequence[float], axes: Sequence[int] = (0, 1)
 ) -> np.ndarray:
     """`values`, blurred as far as the noise in the mask `plain` hides how far from 0 they lie in the mask `other`."""
-    ratio = step_within(values, plain, across) / (quantile(np.abs(values[other]), 0.6) + 1e-6)
+    ratio = step_within(values, plain, axes) / (quantile(np.abs(values[other]), 0.6) + 1e-6)
     return blur(values, min(DENOISING * ratio, 2) * min(spacing), spacing)
 
 
@@ -53,14 +54,13 @@ def quantile(values: np.ndarray, share: float) -> float:
     return below + (position - low) * (above - below)
 
 
-def step_within(values: np.ndarray, mask: np.ndarray, across: int | None) -> float:
-    """The median difference between neighbours in a mask, other than `across` slices: the noise there."""
+def step_within(values: np.ndarray, mask: np.ndarray, axes: Sequence[int]) -> float:
+    """The median difference between neighbours in a mask along these axes: the noise there."""
     steps = []
-    for axis in range(values.ndim):
-        if axis != across:
-            own, marks = values.swapaxes(0, axis), mask.swapaxes(0, axis)
-            both = marks[1:] & marks[:-1]
-            steps.append(np.abs(own[1:][both] - own[:-1][both]))
+    for axis in axes:
+        own, marks = values.swapaxes(0, axis), mask.swapaxes(0, axis)
+        both = marks[1:] & marks[:-1]
+        steps.append(np.abs(own[1:][both] - own[:-1][both]))
     pooled = np.concatenate(steps)
     return quantile(pooled, 0.5) if pooled.size else 0.0
 
@@ -70,21 +70,38 @@ def thinned(values: np.ndarray, enough: int = 50_000) -> np.ndarray:
     return values.ravel()[:: (values.size // enough) | 1]
 
 
-def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """The seeds, and the parts of a mask that touch them."""
+def numbered(mask: np.ndarray) -> tuple[np.ndarray, int]:
+    """A number for each connected part of a mask, and their count. Voxels that share a corner are connected."""
     from scipy.ndimage import label
 
-    parts, count = label(mask | seeds, np.ones((3,) * mask.ndim), np.intp)
-    return (np.bincount(parts[seeds], minlength=count + 1) > 0).take(parts)
+    return label(mask, np.ones((3,) * mask.ndim), np.intp)
 
 
-def rim_of(shape: tuple[int, ...], across: int | None) -> np.ndarray:
-    """The outermost cells of a grid, or of each slice if it is solved in slices."""
+def joined_to(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The seeds, and the parts of a mask that touch them."""
+    found = mask | seeds
+    box = bounding_box(found) or ()
+    parts, count = numbered(found[box])
+    found[box] = (np.bincount(parts[seeds[box]], minlength=count + 1) > 0).take(parts)
+    return found
+
+
+def rim_of(shape: tuple[int, ...], axes: Sequence[int]) -> np.ndarray:
+    """The outermost cells of a grid along these axes."""
     rim = np.zeros(shape, bool)
-    for axis, n in enumerate(shape):
-        if n > 1 and axis != across:
-            rim.swapaxes(0, axis)[[0, -1]] = True
+    for axis in axes:
+        rim.swapaxes(0, axis)[[0, -1]] |= shape[axis] > 1
     return rim if rim.any() else ~rim
+
+
+def border_of(inside: np.ndarray) -> np.ndarray:
+    """The voxels of a mask that have a neighbour outside it."""
+    border = np.zeros_like(inside)
+    for axis in range(inside.ndim):
+        values, marks = inside.swapaxes(0, axis), border.swapaxes(0, axis)
+        marks[1:] |= values[1:] > values[:-1]
+        marks[:-1] |= values[:-1] > values[1:]
+    return border
 
 
 def sample_of(points: np.ndarray, count: int = 700) -> np.ndarray:

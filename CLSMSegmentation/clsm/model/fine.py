@@ -18,7 +18,7 @@ import numpy as np
 from .boxes import Box, bounding_box, grown, margins_for, placed, shared, within
 from .coarse import Coarse
 from .filters import blur
-from .flow import barrier_height, force_of, settle_with_force
+from .flow import barrier_height, force_of, settled
 from .problem import Problem
 from .terms.local_contrast import LocalContrast
 
@@ -102,8 +102,8 @@ class Band:
             if found := bounding_box(due[block]):
                 tile = placed(found, block)
                 part, solved[tile] = cells.voxels_of(tile), True
-                level_set[within(placed(part, cells.box), box)], settled = self._solve_tile(part)
-                converged &= settled
+                level_set[within(placed(part, cells.box), box)], at_rest = self._solve_tile(part)
+                converged &= at_rest
         if earlier is not None:
             np.copyto(forecast[used], earlier.forecast[used], where=~solved[used])
         return Fine(box, level_set, converged, forecast)
@@ -137,5 +137,5 @@ class Band:
             force += np.where(coarse.seeds.expected[box], self.tether, -self.tether)
         strokes = problem.strokes[box].copy()
         inside = strokes == coarse.seeds.label
-        level_set, converged = settle_with_force(problem, force, inside, (strokes != 0) ^ inside, problem.spacing, edge)
+        level_set, converged = settled(problem, inside, (strokes != 0) ^ inside, force, edge)
         return level_set[within(part, around)], converged

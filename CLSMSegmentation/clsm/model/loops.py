@@ -60,24 +60,20 @@ class Loop:
 
 def read_loops(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> np.ndarray | None:
     """The places that loops show to lie inside, in voxels, one in each row. None if the strokes do better alone."""
-    slices, flat = painted_slices(outside) if problem.image.ndim == 3 else [(0, 0)], problem.image.ndim == 2
-    if flat:
-        inside, outside = (np.insert(points, 0, 0, 1) for points in (inside, outside))
+    slices = painted_slices(outside)
     found = _loops(problem, slices, inside, outside, lasso=False)
     loops, tight = [], True
     for loop in itertools.islice(found, 3):  # The longest loops speak for the rest.
         loops.append(loop)
         tight &= loop.tightness() > TIGHT
-        if not tight and (len(loops) > 1 or problem.image.squeeze().ndim < 3):
+        if not tight and (len(loops) > 1 or 1 in problem.image.shape):
             return None
     loops += found if loops or not problem.lasso else _loops(problem, slices, inside, outside, lasso=True)
-    return np.concatenate(list(map(_read, loops)))[:, int(flat) :] if loops else None
+    return np.concatenate(list(map(_read, loops))) if loops else None
 
 
 def has_lasso(outside: np.ndarray, shape: tuple[int, ...]) -> bool:
     """Whether these voxels, one in each row, enclose something on a slice that they were painted on."""
-    if len(shape) == 2:
-        outside, shape = np.insert(outside, 0, 0, 1), (1, *shape)
     for axis, index in painted_slices(outside):
         points, plane = np.delete(outside[outside[:, axis] == index], axis, 1), shape[:axis] + shape[axis + 1 :]
         if _enclosed(plane, grown(box_around(points), (1, 1), plane), points[:0], points).any():
@@ -103,7 +99,7 @@ def _loops(
     problem: Problem, slices: list[tuple[int, int]], inside: np.ndarray, outside: np.ndarray, lasso: bool
 ) -> Iterator[Loop]:
     """The loops around inside strokes. A `lasso` has none on its slice, and those near it lie over what it encloses."""
-    volume, sizes = problem.image.reshape((1, *problem.image.shape)[-3:]), (1.0, *problem.spacing)[-3:]
+    volume, sizes = problem.image, problem.spacing
     for axis, index in slices:
         rest, gaps = [other for other in range(3) if other != axis], np.abs(inside[:, axis] - index)
         own, other = inside[gaps == 0][:, rest], outside[outside[:, axis] == index][:, rest]
@@ -120,7 +116,7 @@ def _loops(
         if extent is None or (len(inside) and gaps.min() * sizes[axis] > radius):
             continue
         box = grown(placed(extent, drawn), margins_for(radius / 5, spacing), image.shape)
-        cells = cells_for(box, spacing, radius / CELLS_IN_RADIUS, 5000, None)
+        cells = cells_for(box, spacing, radius / CELLS_IN_RADIUS, 5000)
         painted, steps = cells.marked(own), [h / radius for h in cells.spacing]
         enclosed = (cells.averaged(region) > 0.6) | painted
         if min(cells.shape) > 2 and enclosed.any() and not enclosed.all():

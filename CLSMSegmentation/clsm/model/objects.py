@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from .boxes import painted_voxels
 from .coarse import Coarse, settle_cells, weigh, working_cells
-from .doubt import with_doubts
+from .doubt import slice_to_paint
 from .edge_model import solve_by_edges
 from .fine import Band, Fine
-from .flow import join, part
-from .problem import Patch, Problem
+from .patches import Patch, close_gaps, in_common, share_out
+from .problem import Problem
 from .seeds import Seeds, seeds_of
 from .terms.local_contrast import local_contrast
 
@@ -25,20 +26,17 @@ LARGE = 2**19
 """From this many voxels in the working region, a cache keeps the fine level."""
 
 
-@dataclass(frozen=True)
-class Objects:
-    """One object for each label."""
-
-    labels: tuple[int, ...]
-
-    def solve(self, problem: Problem) -> dict[int, Patch]:
-        painted = painted_voxels(problem.strokes)
-        patches = {label: patch for label in self.labels if (patch := solve_object(problem, label, painted))}
-        for first, second in combinations(patches, 2) if problem.parameters.model == "region" else ():
-            patches[first], patches[second] = join(patches[first], patches[second])
-        for first, second in combinations(patches, 2):
-            patches[first], patches[second] = part(patches[first], patches[second], problem.across)
-        return patches
+def solve_objects(problem: Problem, labels: Sequence[int]) -> list[Patch]:
+    """A patch for each label whose place is known. No two of them claim the same voxel."""
+    painted = painted_voxels(problem.strokes)
+    patches = [patch for label in labels if (patch := solve_object(problem, label, painted))]
+    if len(patches) > 1:  # A cache may hold the level sets.
+        patches = [replace(patch, level_set=patch.level_set.copy()) for patch in patches]
+    for pair in combinations(patches, 2) if problem.parameters.model == "region" else ():
+        close_gaps(*in_common(*pair))
+    for pair in combinations(patches, 2):
+        share_out(*in_common(*pair), problem.in_slices)
+    return patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +48,16 @@ class _KeptObject:
     fine: Fine
 
 
-def solve_object(problem: Problem, label: int, painted: np.ndarray | None = None) -> Patch | None:
+def solve_object(problem: Problem, label: int, painted: np.ndarray) -> Patch | None:
     """The level set of one object, or None if nothing says where it is. `painted` lists the strokes' voxels."""
     if problem.parameters.model == "edge":
         return solve_by_edges(problem, label)
-    seeds = seeds_of(problem, label, painted_voxels(problem.strokes) if painted is None else painted)
+    seeds = seeds_of(problem, label, painted)
     if seeds is None:
         return None
     # The grid and the terms are those of the result without a push, so that the results of all pushes are nested.
     unpushed = replace(problem, parameters=replace(problem.parameters, push=0.0))
-    key = Objects, label, problem.image.shape, problem.spacing, problem.parameters, problem.across
+    key = solve_object, label, problem.image.shape, problem.spacing, problem.parameters, problem.in_slices
     margin = MARGIN
     while True:
         cells = working_cells(problem, seeds, margin)
@@ -77,14 +75,13 @@ def solve_object(problem: Problem, label: int, painted: np.ndarray | None = None
     if problem.parameters.push:
         level_set, converged = settle_cells(problem, coarse)
     band = Band(problem, coarse, local, level_set)
-    fine = (
-        band.solve(earlier.fine, _repainted(earlier.coarse.seeds, seeds, problem.image.shape))
-        if earlier
-        else band.solve()
-    )
+    if earlier:
+        fine = band.solve(earlier.fine, _repainted(earlier.coarse.seeds, seeds, problem.image.shape))
+    else:
+        fine = band.solve()
     if cache:
         cache.keep(key, _KeptObject(earlier.image if earlier else problem.image[cells.box].copy(), coarse, fine))
-    return with_doubts(band, fine, converged and fine.converged)
+    return Patch(label, fine.box, fine.level_set, converged and fine.converged, slice_to_paint(band))
 
 
 def _repainted(before: Seeds, now: Seeds, shape: tuple[int, ...]) -> np.ndarray:

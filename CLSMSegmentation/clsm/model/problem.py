@@ -1,29 +1,25 @@
-"""What a model is given, and what it gives back."""
+"""What a model is given."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..parameters import Parameters
 from .boxes import Box
-
-if TYPE_CHECKING:
-    from .cache import Cache
+from .cache import Cache
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """One slice or one volume. A stroke of any value is outside for the objects of all other values.
+    """One volume [k, j, i]. A stroke of any value is outside for the objects of all other values.
 
     Attributes:
-        initial: The region within an initial contour.
-        guesses: For some labels, the region where other frames expect the object. It binds nothing.
+        in_slices: Whether the border is smoothed only within each slice. The slices lie across k.
+        expected: For some labels, the region where the object is expected. It binds nothing.
         on_step: Called at short intervals. It may raise to end the run.
-        across: The axis across the slices of a volume whose border is smoothed within each slice only.
         cache: Where a model may keep what makes the next run quicker.
         lasso: Whether a closed loop of outside strokes marks the object even if it holds no inside stroke.
     """
@@ -32,43 +28,32 @@ class Problem:
     strokes: np.ndarray
     spacing: tuple[float, ...]
     parameters: Parameters
-    initial: np.ndarray | None = None
-    guesses: Mapping[int, np.ndarray] = field(default_factory=dict)
+    in_slices: bool = False
+    expected: Mapping[int, np.ndarray] = field(default_factory=dict)
     on_step: Callable[[], None] = lambda: None
-    across: int | None = None
     cache: Cache | None = None
     lasso: bool = False
 
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """Those along which the border is smoothed."""
+        return (1, 2) if self.in_slices else (0, 1, 2)
+
     def coupled(self, spacing: Sequence[float]) -> tuple[float, ...]:
         """The spacing for smoothing, in which slices that do not smooth each other lie very far apart."""
-        return tuple(1e4 * max(spacing) if axis == self.across else h for axis, h in enumerate(spacing))
+        return (1e4 * max(spacing), *spacing[1:]) if self.in_slices else tuple(spacing)
 
+    def on(self, box: Box) -> Problem:
+        """The same problem on a part of the grid."""
+        expected = {label: region[box] for label, region in self.expected.items()}
+        return replace(self, image=self.image[box], strokes=self.strokes[box], expected=expected)
 
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """One object's level set on the box that was solved; the rest of the grid is outside.
-
-    Attributes:
-        border: How many voxels lie on the border, for each index along each axis.
-        weak: The same, each counted by how little of an edge the image has there.
-        guess: If much of the border is a guess, the axis and the index of the slice that would help most.
-    """
-
-    box: Box
-    level_set: np.ndarray
-    converged: bool
-    border: tuple[np.ndarray, ...]
-    weak: tuple[np.ndarray, ...]
-    guess: tuple[int, int] | None = None
-
-    @property
-    def leaked(self) -> bool:
-        """Whether the border may have leaked, as much of it is a guess."""
-        return self.guess is not None
-
-
-def paint_labels(labels: np.ndarray, patches: Mapping[int, Patch]) -> np.ndarray:
-    """Write each patch's label where its level set is negative."""
-    for label, patch in patches.items():
-        np.copyto(labels[patch.box], label, where=patch.level_set < 0)
-    return labels
+    def parts(self) -> Iterator[tuple[Box, Problem]]:
+        """The box and the problem of each slice, or of the whole volume if that is smoothed as one."""
+        depth, *plane = (slice(0, n) for n in self.image.shape)
+        if not self.in_slices:
+            yield (depth, *plane), self
+            return
+        flat = replace(self, spacing=(max(self.spacing[1:]), *self.spacing[1:]))
+        for box in ((slice(k, k + 1), *plane) for k in range(depth.stop)):
+            yield box, flat.on(box)

@@ -64,10 +64,10 @@ def read_rays(problem: Problem, inside: np.ndarray, outside: np.ndarray) -> tupl
 
     New rays start from strokes that lie far from all others. Thick slices that are painted one by one have rays each.
     """
-    image, spacing, across = problem.image, np.array(problem.spacing), problem.across
-    painted = [] if across is None else [axis for axis, _ in painted_slices(inside)]
-    by_slice = len(painted) > 1 and set(painted) == {across}
-    extends = tuple(n > 1 and not (by_slice and axis == across) for axis, n in enumerate(image.shape))
+    image, spacing = problem.image, np.array(problem.spacing)
+    painted = [axis for axis, _ in painted_slices(inside)] if problem.in_slices else []
+    by_slice = len(painted) > 1 and set(painted) == {0}
+    extends = tuple(n > 1 and not (by_slice and axis == 0) for axis, n in enumerate(image.shape))
     left, others = sample_of(inside), sample_of(outside)
     own, stars = image[tuple(left.T)].astype(float), list[Star]()
     while len(left) and len(stars) < MOST_STARS:

@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .boxes import Box, bounding_box, box_around
-from .filters import distance_to, quantile, sample_of
-from .flow import border_of
+from .filters import border_of, distance_to, quantile, sample_of
 from .loops import read_loops
 from .problem import Problem
 from .rays import read_rays
@@ -55,7 +54,7 @@ def seeds_of(problem: Problem, label: int, painted: np.ndarray) -> Seeds | None:
     """The seeds of one object, or None if nothing says where it is. `painted` lists the voxels of all strokes."""
     own, spacing = problem.strokes[tuple(painted.T)] == label, problem.spacing
     inside, outside = painted.compress(own, axis=0), painted.compress(~own, axis=0)
-    expected = problem.guesses.get(label, problem.initial)
+    expected = problem.expected.get(label)
     box = None if expected is None else bounding_box(expected)
     found = None
     if expected is not None and box and problem.lasso and len(outline := _flat_outline(expected, box)):
@@ -117,7 +116,7 @@ def _distance(inside: np.ndarray, outside: np.ndarray, spacing: tuple[float, ...
 def _flat_outline(region: np.ndarray, box: Box) -> np.ndarray:
     """The voxels around a region within its slice, if it lies on one slice of a volume, and else none."""
     flat = [axis for axis, side in enumerate(box) if side.stop - side.start == 1]
-    if region.ndim == 2 or 1 in region.shape or len(flat) != 1:
+    if 1 in region.shape or len(flat) != 1:
         return np.zeros((0, region.ndim), np.intp)
     axis, index = flat[0], box[flat[0]].start
     return np.insert(np.argwhere(border_of(~np.moveaxis(region, axis, 0)[index])), axis, index, 1)

@@ -30,11 +30,11 @@ FREE = 0.5
 
 
 def geodesic_position(
-    looks: Appearance, inside: np.ndarray, outside: np.ndarray, spacing: Sequence[float], across: int | None = None
+    looks: Appearance, inside: np.ndarray, outside: np.ndarray, spacing: Sequence[float], axes: Sequence[int] = (0, 1)
 ) -> np.ndarray:
     """From 1 on the inside seeds to −1 on the outside ones."""
     height = EDGE_COST * (looks.of_cells(np.cumsum(np.abs(np.diff(looks.table, prepend=0)))) + looks.intensity)
-    noise = FREE * step_within(height, inside, across)
+    noise = FREE * step_within(height, inside, axes)
     # The outside's front is slowed only if its strokes trim the object, that is, if they all lie on its tissue.
     fronts = (
         (inside, SLOWNESS * np.maximum(-looks.table, 0) - HASTE * (1 - looks.doubt) ** 4),
