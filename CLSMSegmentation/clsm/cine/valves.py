@@ -46,8 +46,7 @@ def past_valve(
         lag = areas[:, base] / areas[rest, base] - (volumes / volumes[rest])[:, None]
         signs = ((opening - opening[rest]) / OPENING + lag / LAG) * (SINKING / 4 / depths[: len(base)]) ** 0.3
     else:
-        bands = np.array([dark_band(view, base, outlines[rest, base]) for view in views])
-        signs = bands / np.maximum(BAND, bands[rest] + BAND / 4)
+        signs = np.array([dark_band(view, base, outlines[rest, base]) for view in views]) / BAND
     times = [t for t in np.argsort(volumes, kind="stable").tolist() if t not in anchors and volumes[t] < volumes[rest]]
     for k, sign in zip(base, signs.T, strict=True):
         times = times[: np.cumsum([0, *np.clip(sign[times] - 1, -1, 1)]).argmax()]

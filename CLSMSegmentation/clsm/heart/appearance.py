@@ -28,6 +28,9 @@ FAT = 2.0
 PAPILLARY = 0.1
 """Muscle within the left cavity costs only this share, as the papillary muscles lie there."""
 
+SHADING = 0.7
+"""Away from strokes, the intensity of a slice's expected wall has this share in what counts as muscle there."""
+
 
 def blood_level(values: np.ndarray, cavity: np.ndarray) -> np.ndarray:
     """The blood's intensity on each slice, from the samples in the mask `cavity`."""

@@ -35,8 +35,6 @@ RIM = 0.75
 BLURRED = 1.45
 """In a clear image, that goes from this many mm among trabeculae to none where blood meets muscle sharply."""
 
-SHADING = 0.7
-"""Away from strokes, the darkest intensity in the expected wall has this share in what counts as muscle there."""
 
 _OFFSETS = np.arange(-6, 7, 2)
 
@@ -184,7 +182,7 @@ def _levelled(rays: Rays, half: np.ndarray, painted: np.ndarray | None) -> np.nd
     own = beyond(rays.centre)
     values = appearance.levelled(rays.image, own > beyond(np.maximum(-half, rays.centre / 2)))
     if painted is None:
-        wall = SHADING * _mean_nearby(values[..., REACH - 2 : REACH + 3].min(axis=2), np.ones(half.shape))
+        wall = appearance.SHADING * _mean_nearby(values[..., REACH - 2 : REACH + 3].min(axis=2), np.ones(half.shape))
     else:
         wall = _mean_nearby(values[..., REACH], painted)
     muscle = per_ray(clip(wall, -1, 1 - FAINT))

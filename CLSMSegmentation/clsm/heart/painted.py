@@ -23,7 +23,7 @@ from .strokes import LEFT, RIGHT, VENTRICLES, Strokes
 from .view import View
 
 GIVE = 1.8
-"""A pixel that plainly belongs on the other side of an outline moves it by this many mm."""
+"""A pixel that is plainly no muscle moves the wall's outline inwards by this many mm."""
 
 _BOX_STEP = 8  # The working box moves in steps of this many pixels, so that most new strokes leave it as it was.
 
@@ -44,15 +44,17 @@ class Traced:
     def expected(self, box: Box) -> Expected:
         """`box` is the part of each slice that the view covers."""
         view, depths = self.view, np.full((3, *self.view.image.shape), SHAPE, np.float32)
-        planes = np.arange(len(view.image))
-        blood = [blood_of(view, planes, self.outlines[:, border]) for border in (CAVITY, CAVITY, RIGHT_CAVITY)]
+        blood = blood_of(view, np.arange(len(view.image)), self.outlines[:, CAVITY])
         for k, border in np.argwhere(self.present[[LEFT, LEFT, RIGHT]].T):
-            depth, level = view.depth_in(self.outlines[k, border]), blood[border][k]
-            if border == CAVITY and level < NOISE:  # Towards the apex the cavity closes as its blood fades.
-                depth -= depth.min() * (1 - max(2 * level / NOISE - 1, 0))
-            if border == RIGHT_CAVITY and not self.outlines[k, WALL].any() and depth.min() < 0:
+            depth = view.depth_in(self.outlines[k, border])
+            if border == CAVITY and blood[k] < NOISE:  # Towards the apex the cavity closes as its blood fades.
+                depth -= depth.min() * (1 - max(2 * blood[k] / NOISE - 1, 0))
+            elif border == WALL:
+                unlike_muscle = (np.abs(view.image[k]) / max(blood[k], FAINT) - 0.5) / BLOOD
+                depth += GIVE * view.clarity * np.clip(unlike_muscle, 0, 1)
+            elif border == RIGHT_CAVITY and not self.outlines[k, WALL].any() and depth.min() < 0:
                 depth = np.maximum(depth, _past_pool(view, k, depth < 0))
-            depths[border, k] = depth - GIVE * view.clarity * _tissue(view.image[k] / max(level, FAINT), border)
+            depths[border, k] = depth
         return Expected(box, view.image, depths)
 
 
@@ -104,15 +106,6 @@ def outline_mask(image: np.ndarray, labels: np.ndarray, spacing: tuple[float, ..
     samples = Strokes(core if set(np.unique(core)) == set(np.unique(labels)) else labels, spacing[1:], main_only=False)
     contrast = learn_contrast(image, samples, present.max(axis=0), spacing[1:])
     return Traced(View(image, Strokes(0 * labels, spacing[1:]), spacing, contrast), outlines, present)
-
-
-def _tissue(values: np.ndarray, border: int) -> np.ndarray:
-    """From -1 to 1, how much each pixel looks as if it lay within a border. Muscle may lie in the left cavity."""
-    if border == CAVITY:
-        return np.clip((values - 0.5) / BLOOD, 0, 1)
-    if border == WALL:
-        return np.clip((0.5 - np.abs(values)) / BLOOD, -1, 0)
-    return np.clip((values - FAINT) / BLOOD, -1, 1)
 
 
 def _past_pool(view: View, k: int, inside: np.ndarray) -> np.ndarray:

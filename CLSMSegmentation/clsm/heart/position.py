@@ -16,6 +16,9 @@ CROSSING = 5.0
 HALF_WALL_WEIGHT = 0.3
 """The weight of a wall's usual thickness, against the gap between its stroke and the next one outside."""
 
+WALL_SHARE = 0.9
+"""Half of the wall is about this share of the way from its stroke to the next one outside."""
+
 RIGHT_SHARE = 0.4
 """The right ventricle reaches about this share of the way from its stroke to the next one outside."""
 
@@ -37,7 +40,7 @@ def crossing_cost(least: np.ndarray, most: np.ndarray) -> np.ndarray:
 
 def half_wall_cost(lengths: np.ndarray, gap: np.ndarray) -> np.ndarray:
     """For half of the wall's thickness, given the `gap` from its stroke to the next one outside."""
-    fenced = per_ray(gap < NOWHERE / 2) * _off(lengths, gap)
+    fenced = per_ray(gap < NOWHERE / 2) * _off(lengths, WALL_SHARE * gap)
     return HALF_WALL_WEIGHT * _off(lengths, HALF_WALL) + fenced
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..structures import OUTSIDE, RIGHT_VENTRICLE
 from . import appearance, curves, position
-from .contrast import FAINT
+from .contrast import FAINT, HALF_WALL
 from .priors import HeartPriors
 from .profiles import profile_cost, profiles_of
 from .rays import Rays, beyond, near, per_ray, trace
@@ -22,7 +22,7 @@ RIM = 1.8
 DEEPEST = 10.0
 """An expected border may move inwards by this many mm in one round."""
 
-CORE = 7.0
+CORE = 6.2
 """What lies this many mm within an outline is as sure as a stroke."""
 
 ROBUST = 0.3
@@ -53,8 +53,7 @@ def _around(
     least, most = position.limits(rays, strokes, flag(RIGHT_VENTRICLE), flag(OUTSIDE))
     cost = position.right_cost(most) + position.crossing_cost(np.maximum(least, start), most)
     values = appearance.levelled(
-        rays.image,
-        (strokes & flag(RIGHT_VENTRICLE) > 0) | (beyond(rays.centre) > beyond(start)),
+        rays.image, (strokes & flag(RIGHT_VENTRICLE) > 0) | (beyond(rays.centre) > beyond(start))
     )
     return _outline(rays, values, start, cost, _septum(rays, left), priors.full_right and left is not None)
 
@@ -69,10 +68,14 @@ def from_expected(
     priors: HeartPriors,
 ) -> np.ndarray:
     """The outline from each slice's image, near an `expected` one that may be off by `doubt` mm."""
+    muscle = np.zeros((len(planes), 1, 1), np.float32)
+    if left is not None:  # Slices and frames differ in brightness, so each has its own wall to go by.
+        wall = appearance.median(view.at(planes, left - HALF_WALL * curves.normals(left)))
+        muscle[:, 0, 0] = appearance.SHADING / 2 * wall
     for _ in range(2):  # The second round's rays follow the horns that the first has found.
         rays = Rays(view, planes, expected)
         start, septum = np.maximum(rays.centre, -DEEPEST), _septum(rays, left)
-        values = appearance.levelled(rays.image, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
+        values = appearance.levelled(rays.image - muscle, beyond(rays.centre) > beyond(np.minimum(start + 1, septum)))
         cost = near(-RIM, doubt) + profile_cost(rays.image, profiles)
         expected = _outline(rays, values, start, cost, septum, priors.full_right and left is not None)
     return expected
@@ -104,6 +107,6 @@ def _outline(
     met = beyond(septum)
     cost = np.where(met, np.take_along_axis(cost, np.maximum(met.argmax(axis=2) - 1, 0)[..., None], axis=2), cost)
     places = np.minimum(trace(cost, STIFFNESS), np.maximum(septum + 2 * RIM, 0))
-    rim = 2 * RIM * (1 - appearance.drop_across(values, places))
+    rim = 2 * RIM * (1 - appearance.drop_across(values, places)) * rays.view.clarity**ROBUST
     outline = curves.smoothed(rays.points(np.maximum(places, rays.centre) + rim), 0.8)
     return curves.from_support(curves.support(outline)) if convex else curves.evenly(outline)[0]
