@@ -1,7 +1,7 @@
 """The fine level of the general model, which finds the border on voxels in a narrow band around the coarse one.
 
     g = 1 − EASE · clarity
-    force = (local contrast + CARRIED · g · evidence + push) / (SMOOTHING · smoothness)
+    force = (local contrast + g · evidence + push) / (SMOOTHING · smoothness)
             − TETHER · coarse level set / cell
 
 The band is solved tile by tile, so time and memory follow the border. A later run solves only what has changed.
@@ -21,9 +21,6 @@ from .filters import blur
 from .flow import barrier_height, force_of, settled
 from .problem import Problem
 from .terms.local_contrast import LocalContrast
-
-CARRIED = 0.9
-"""The weight of the coarse level's evidence, beside 1 for the local contrast."""
 
 SMOOTHING = 0.3
 """The share of the smoothness that acts again on voxels. The coarse level has done the rest."""
@@ -73,7 +70,7 @@ class Band:
             level_set = level_set + (2 * coarse.expected - 1)
             self.active |= (coarse.expected > 1e-4) & (coarse.expected < 1 - 1e-4)
         edge = 1 - EASE * local.clarity
-        rest = local.band * force_of(problem, CARRIED * edge * coarse.evidence, SMOOTHING * coarse.smoothness)
+        rest = local.band * force_of(problem, edge * coarse.evidence, SMOOTHING * coarse.smoothness)
         rest -= self.tether * blur(level_set, 0.8 * width, spacing)
         edge = np.ones_like(edge) if problem.parameters.smoothness else edge
         self.fields = np.stack([rest, local.slope, local.offset, edge])
@@ -112,8 +109,7 @@ class Band:
         """The cells around repainted voxels, and those that hold all of the `change` but a harmless rest."""
         from scipy.ndimage import maximum_filter
 
-        # A clear edge holds the border against a small change, and a large one is never harmless.
-        change = np.where(change < 0.25, change * (1 - 0.8 * self.clarity), np.inf)
+        change = np.where(change < 0.25, change, np.inf)  # A large change is never harmless.
         ordered = np.sort(change[change > 0])
         harmless = ordered[np.cumsum(ordered) < STALE * np.count_nonzero(self.inside)]
         return (change > harmless.max(initial=0)) | maximum_filter(self.coarse.cells.marked(repainted), 3)

@@ -54,8 +54,6 @@ class Appearance:
     Attributes:
         table: The appearance of each bin of intensity.
         doubt: For each bin, near 0 if only the object has it, and otherwise near 1.
-        own: For each bin, from 0 to 1, how much more common it is on the inside strokes than on the rim alone.
-        trimming: The mean of `own` on the outside strokes. It is near 1 if they all lie on the object's own tissue.
     """
 
     def __init__(
@@ -64,12 +62,11 @@ class Appearance:
         self.intensity = intensity
         self._bins = bins = (intensity * _BINS_IN_UNIT + (_BINS // 2 + 0.5)).astype(np.intp)
         inner, outer = _density(bins[inside]), _density(bins[rim])
-        self.own, self.trimming = np.maximum((inner - outer) / (inner + outer), 0), 0.0
         if (marked := bins[outside]).size:
+            own = np.maximum((inner - outer) / (inner + outer), 0)
             share = np.interp(enclosure, (0, 1), SHARES)
             # Seeds that merely trim the object's own tissue say nothing of how the outside looks.
-            outer = (1 - share) * outer + share * _density(marked) * (1 - (1 - enclosure) * self.own**2)
-            self.trimming = float(self.own[marked].mean())
+            outer = (1 - share) * outer + share * _density(marked) * (1 - (1 - enclosure) * own**2)
         self.table = (inner - outer) / (inner + outer)
         self.doubt = 1 - np.maximum(self.table, 0) ** 4
 

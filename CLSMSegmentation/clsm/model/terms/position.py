@@ -20,7 +20,7 @@ EDGE_COST = 2.5
 """What a path pays for a change by 1 of the appearance, and for one of the intensity in units of contrast."""
 
 SLOWNESS = 2.5
-"""How much slower a front runs through the tissue of the other side."""
+"""How much slower the object's front runs through other tissue."""
 
 HASTE = 0.9
 """The share of a path's length that is free in tissue that only the object has. It takes a vessel to its ends."""
@@ -35,12 +35,9 @@ def geodesic_position(
     """From 1 on the inside seeds to −1 on the outside ones."""
     height = EDGE_COST * (looks.of_cells(np.cumsum(np.abs(np.diff(looks.table, prepend=0)))) + looks.intensity)
     noise = FREE * step_within(height, inside, axes)
-    # The outside's front is slowed only if its strokes trim the object, that is, if they all lie on its tissue.
-    fronts = (
-        (inside, SLOWNESS * np.maximum(-looks.table, 0) - HASTE * (1 - looks.doubt) ** 4),
-        (outside, SLOWNESS * looks.trimming**3 * looks.own),
-    )
-    return position(*(geodesic(seeds, spacing, height, noise, looks.of_cells(1 + delay)) for seeds, delay in fronts))
+    delay = SLOWNESS * np.maximum(-looks.table, 0) - HASTE * (1 - looks.doubt) ** 4
+    near = geodesic(inside, spacing, height, noise, looks.of_cells(1 + delay))
+    return position(near, geodesic(outside, spacing, height, noise))
 
 
 def position(near: np.ndarray, far: np.ndarray) -> np.ndarray:
