@@ -82,9 +82,11 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/files/nifti.py
   clsm/files/nrrd.py
   clsm/files/payload.py
+  clsm/files/reports.py
   clsm/files/segments.py
   clsm/files/tables.py
   clsm/files/volume.py
+  clsm/files/writing.py
   clsm/flags.py
   clsm/graph_cuts.py
   clsm/heart/__init__.py
@@ -159,8 +161,8 @@ set(MODULE_PYTHON_SCRIPTS
   clsm/results.py
   clsm/run.py
   clsm/solver/__init__.py
-  clsm/solver/arrays.py
   clsm/solver/backend.py
+  clsm/solver/checks.py
   clsm/solver/equations.py
   clsm/solver/errors.py
   clsm/solver/evolution.py

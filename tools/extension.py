@@ -13,7 +13,7 @@ MODULE = ROOT / NAME
 _SUFFIXES = (".py", ".ui", ".png", ".svg", ".json", ".npz", ".txt")
 _COMMAND_LINE_ONLY = ("clsm/cli/", "clsm/files/", "clsm/__main__.py")
 _SHARED_READER = re.compile(
-    r"clsm/files/(__init__|formats|itk|metaimage|nifti|nrrd|payload|segments|tables|volume"
+    r"clsm/files/(__init__|formats|itk|metaimage|nifti|nrrd|payload|reports|segments|tables|volume|writing"
     r"|dicom/(__init__|choice|folder|pixels|planes|stacks))\.py"
 )
 

@@ -6,6 +6,7 @@ Slicer's auto-complete base class is not used: it solves on the main thread, and
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -159,23 +160,17 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
     def onPreview(self) -> None:
         """Raises RuntimeError, with the cause, if there is nothing to show."""
         self._update()
-        self._wait()
-        if self.getPreviewNode() is None:
-            raise RuntimeError(self._message or _("Cancelled."))
+        self._wait(until=self.getPreviewNode)
 
     def findHeart(self) -> None:
         """Preview the heart that the network finds, in the editor's segments for its parts. Missing ones are added."""
         self._find()
-        self._wait()
-        if self.getPreviewNode() is None:
-            raise RuntimeError(self._message or _("Cancelled."))
+        self._wait(until=self.getPreviewNode)
 
     def onApply(self) -> None:
         """Raises RuntimeError, with the cause, if nothing was written."""
         self._apply()
-        self._wait()
-        if not self.controller.wasApplied:
-            raise RuntimeError(self._message or _("Cancelled."))
+        self._wait(until=lambda: self.controller.wasApplied)
 
     def onCancel(self) -> None:
         self.controller.reset()
@@ -257,10 +252,13 @@ class LevelSetEffect(AbstractScriptedSegmentEditorEffect):
         if self.controller.isFollowing and self.controller.activity is not Activity.APPLYING:
             self.controller.apply()
 
-    def _wait(self) -> None:
+    def _wait(self, until: Callable[[], object]) -> None:
+        """Let the run finish, and raise its message unless `until()` then holds."""
         while not self.controller.isSettled:
             slicer.app.processEvents()
             time.sleep(0.001)
+        if not until():
+            raise RuntimeError(self._message or _("Cancelled."))
 
     def _onEditorChanged(self, *event: object) -> None:
         editorNode = self.scriptedEffect.parameterSetNode()

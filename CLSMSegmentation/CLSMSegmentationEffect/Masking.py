@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from clsm.model.filters import joined_to
 from clsm.strokes import Plan
-
-_NEIGHBOURS = np.ones((3, 3, 3), bool)
 
 
 def withinMask(labels: np.ndarray, plan: Plan, editable: np.ndarray) -> np.ndarray:
@@ -21,11 +20,6 @@ def withinMask(labels: np.ndarray, plan: Plan, editable: np.ndarray) -> np.ndarr
         if box:
             whole = labels[box] == label
             seeds, allowed = whole & painted[box], whole & (editable[box] | painted[box])
-            cutOff = _joinedTo(seeds, whole) & ~_joinedTo(seeds, allowed)
+            cutOff = joined_to(whole, seeds) & ~joined_to(allowed, seeds)
             masked[box][allowed & ~cutOff] = label
     return masked
-
-
-def _joinedTo(seeds: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    pieces = ndimage.label(mask, _NEIGHBOURS)[0]
-    return np.isin(pieces, np.unique(pieces[seeds]))

@@ -12,6 +12,7 @@ import slicer
 from slicer.i18n import tr as _
 
 import clsm
+from clsm.files.volume import series_numbers
 
 from .Cine import addCine
 from .Measures import PATIENT
@@ -69,9 +70,7 @@ def _withoutFlags(text: str) -> str:
 
 
 def seriesNumbers(text: str) -> list[int]:
-    """From a list with ranges, such as "3, 5-14"."""
-    spans = [re.fullmatch(r"\s*(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?", part) for part in text.split(",")]
-    numbers = [number for span in spans if span for number in range(int(span[1]), int(span[2] or span[1]) + 1)]
-    if not (all(spans) and numbers):
-        raise SeriesNeeded(_("'{text}' is not a list of series numbers.").format(text=text))
-    return numbers
+    try:
+        return series_numbers(text)
+    except ValueError as error:
+        raise SeriesNeeded(_("'{text}' is not a list of series numbers.").format(text=text)) from error

@@ -179,9 +179,8 @@ class Controller(slicer.util.VTKObservationMixin):
         """Leave, and forget all about this scene."""
         self._stop()
         self.leave()
-        self.job = self.solved = self._handled = self._image = self.before = self._after = self._last = self._seen = (
-            None
-        )
+        self.job = self._seen = self._handled = self._image = None
+        self.solved = self.before = self._after = self._last = None
         self._cache, self._draftCache = clsm.Cache(), clsm.Cache()
         self.whyNoJob, self.message, self.outcome = "", "", outcome
 

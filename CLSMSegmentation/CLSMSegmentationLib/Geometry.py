@@ -13,8 +13,10 @@ from vtk.util import numpy_support
 
 import clsm
 import clsm.validation
+from clsm.files.volume import spacing_of
+from clsm.model.boxes import bounding_box
 from clsm.strokes import footprint
-from clsm.strokes.resampling import IndexMap
+from clsm.strokes.resampling import IndexMap, transformed, voxels_by_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,7 @@ class VoxelGrid:
 
     @property
     def spacing(self) -> tuple[float, ...]:
-        """In mm along [k, j, i]. Slices of a sheared stack count by the distance between their planes."""
-        i, j, k = self.matrix[:3, :3].T
-        normal = np.cross(i, j)
-        with np.errstate(invalid="ignore"):
-            across = abs(k @ normal) / np.linalg.norm(normal)
-        return float(across), float(np.linalg.norm(j)), float(np.linalg.norm(i))
+        return spacing_of(self.matrix)
 
     def part(self, start: Sequence[int], shape: tuple[int, ...]) -> VoxelGrid:
         """The grid whose first voxel is this one's `start`."""
@@ -123,29 +120,17 @@ def _bentMap(source: VoxelGrid, transform: vtk.vtkAbstractTransform, target: Vox
     def move(indices: np.ndarray) -> np.ndarray:
         points, moved = vtk.vtkPoints(), vtk.vtkPoints()
         moved.SetDataTypeToDouble()
-        positions = source.matrix[:3, :3] @ indices[::-1] + source.matrix[:3, 3:]
+        positions = transformed(source.matrix, indices)[::-1]
         points.SetData(numpy_support.numpy_to_vtk(np.ascontiguousarray(positions.T), deep=True))
         transform.TransformPoints(points, moved)
-        offsets = numpy_support.vtk_to_numpy(moved.GetData()).T - target.matrix[:3, 3:]
-        return np.linalg.solve(target.matrix[:3, :3], offsets)[::-1]
+        return transformed(np.linalg.inv(target.matrix), numpy_support.vtk_to_numpy(moved.GetData()).T[::-1])
 
     return move
 
 
-def voxelsByValue(labels: np.ndarray) -> dict[int, np.ndarray]:
-    """The flat indices of each value but 0, found in one pass."""
-    indices = np.flatnonzero(labels != 0)
-    values = labels.ravel()[indices]
-    order = np.argsort(values, kind="stable")
-    found, starts = np.unique(values[order], return_index=True)
-    return dict(zip(map(int, found), np.split(indices[order], starts)[1:], strict=True))
-
-
 def boxAround(labels: np.ndarray) -> tuple[slice, ...]:
     """The smallest box that holds all labels, or the first voxel if there are none."""
-    plane = np.asarray(labels.any(axis=0))
-    sides = [np.flatnonzero(each) for each in (labels.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0))]
-    return tuple(slice(int(side[0]), int(side[-1]) + 1) if side.size else slice(0, 1) for side in sides)
+    return bounding_box(labels) or (slice(0, 1),) * 3
 
 
 def movedLabelmap(
@@ -165,6 +150,6 @@ def movedLabelmap(
     low, high = (centres.min(axis=1) - 3).astype(int), (centres.max(axis=1) + 4).astype(int)
     moved = np.zeros(high - low, labels.dtype)
     there = indexTransform(part, transform, grid.part(low.tolist(), moved.shape))
-    for value, voxels in voxelsByValue(labels).items():
+    for value, voxels in voxels_by_value(labels).items():
         moved.flat[footprint(voxels, labels.shape, moved.shape, there).covered] = value
     return makeLabelmap(moved, low.tolist(), grid)

@@ -7,7 +7,7 @@ import hashlib
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import slicer
@@ -134,15 +134,12 @@ class Job:
 
     def copyImage(self) -> np.ndarray:
         if self.cine and self.tracks:
-            return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(self.cine, self.volume)])
+            return voxelsOfFrames(self.cine, self.volume)
         return voxelsOf(self.volume.GetImageData()).copy()
 
     def solver(self, image: np.ndarray) -> Callable[..., Solution]:
         """Takes `progress`, `cancel` and `cache`. It holds no node, so it may run in a worker thread."""
         start = self.start.labels if self.start else self.mends
-        if start is not None and self.tracks:
-            key = self.imageStamp, self.start and repr(self.start.stamp), self.options
-            return functools.partial(_correctFrames, image, start, self.plan, self.grid.spacing, self.options, key)
         return functools.partial(solve, image, self.plan, self.grid.spacing, self.options, start=start)
 
     def whatWasLost(self) -> str:
@@ -156,30 +153,6 @@ class Job:
         if Cine.showing(self.volume) != self.cine or (self.cine and tuple(self.cine.indexValues) != self.indexValues):
             return _("The cine's frames changed, so the run was dropped.")
         return ""
-
-
-def _correctFrames(
-    frames: np.ndarray,
-    start: np.ndarray,
-    plan: Plan,
-    spacing: tuple[float, ...],
-    options: Options,
-    key: tuple,
-    cache: clsm.Cache | None = None,
-    **watching: Any,
-) -> Solution:
-    """Each painted frame is corrected by its own strokes. The others stay as they are."""
-    labels, cache = start.astype(np.min_scalar_type(max(plan.objects, default=0))), cache or clsm.Cache()
-    cache.begin_run()
-    flags: list[clsm.Flag] = []
-    for t in plan.frames:
-        own = replace(plan, labels={stroke: label for stroke, label in plan.labels.items() if stroke.frame == t})
-        run = functools.partial(solve, frames[t], own, spacing, options, start=start[t], **watching)
-        solution = cache.remember((*key, t, plan.outside), [own.label_map()], run)
-        labels[t] = solution.labels
-        flags += [replace(flag, frame=t) for flag in solution.flags]
-    warnings = (*plan.notes, *(flag.message for flag in flags))
-    return Solution(labels, all(flag.code != "unsettled" for flag in flags), warnings, flags=tuple(flags))
 
 
 def canTrackFrom(start: StartLabels) -> bool:
@@ -314,6 +287,10 @@ def _keyFrames(
             _("There is no frame {frame}. Give one from 0 to {last}.").format(frame=frame, last=count - 1)
         )
     return {cine.currentFrame if frame is None else int(frame): strokesNode}
+
+
+def voxelsOfFrames(cine: Cine, volume: slicer.vtkMRMLNode) -> np.ndarray:
+    return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(cine, volume)])
 
 
 def checkedFrames(cine: Cine, volume: slicer.vtkMRMLNode) -> list[slicer.vtkMRMLNode]:

@@ -16,15 +16,15 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
 import clsm
-import clsm.parameters
 from clsm import structures
+from clsm.solver.checks import check_number
 from clsm.strokes import HEART_LABELS, Names, Options, Role, Solution, role_from_name
 from clsm.structures import Structure
 
 from . import CineFile, Reports, Views
 from .Cine import Cine
 from .Geometry import boxAround, voxelsOf
-from .Job import Job, canTrackFrom, checkedFrames, checkVolume, prepareJob, withRoles
+from .Job import Job, canTrackFrom, checkVolume, prepareJob, voxelsOfFrames, withRoles
 from .Measures import PATIENT, TABLE, Report, noteRun, reportOfNode, reportOfSolution
 from .Notes import setNotes
 from .Results import checkOutput, newSegmentation, writeResult
@@ -236,7 +236,7 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
             raise clsm.InputError(_("{name} is unknown. Give one of {names}.").format(name=min(unknown), names=PATIENT))
         for name, value in known.items():
             if value is not None:
-                clsm.parameters.check_number(name, value)
+                check_number(name, value)
         setNotes(volumeNode, **{f"given_{name}": value and float(value) for name, value in known.items()})
 
     def measure(self, volumeNode: slicer.vtkMRMLNode, labelsNode: slicer.vtkMRMLNode) -> dict[str, Any]:
@@ -333,9 +333,7 @@ def filePrefix(volume: slicer.vtkMRMLNode) -> str:
 def imageFor(report: Report, volume: slicer.vtkMRMLNode) -> np.ndarray:
     """The voxels under a report's labels."""
     cine = Cine.showing(volume)
-    if cine and report.labels.ndim == 4:
-        return np.stack([voxelsOf(frame.GetImageData()) for frame in checkedFrames(cine, volume)])
-    return voxelsOf(volume.GetImageData())
+    return voxelsOfFrames(cine, volume) if cine and report.labels.ndim == 4 else voxelsOf(volume.GetImageData())
 
 
 def _guidedJob(

@@ -15,7 +15,7 @@ from slicer.i18n import tr as _
 import clsm
 from clsm import measures
 from clsm.files.volume import RAS_TO_LPS, Timeline
-from clsm.model.slices import THICK
+from clsm.model.slices import COARSE, plain_axis
 from clsm.strokes import Solution
 from clsm.structures import HEART, Structure
 
@@ -66,9 +66,7 @@ class Report:
     @functools.cached_property
     def record(self) -> dict[str, Any]:
         """Only the labels' box is measured, but with all slices of a heart, as its flags count them."""
-        spacing = self.grid.spacing
-        across = spacing.index(max(spacing)) if max(spacing) > THICK * min(spacing) else None
-        across = across if self.scan.axis is None else self.scan.axis
+        across = plain_axis(self.grid.shape, self.grid.spacing, COARSE) if self.scan.axis is None else self.scan.axis
         box = [
             slice(None) if self.parts and across in (axis, None) else slice(max(side.start - 2, 0), side.stop + 2)
             for axis, side in enumerate(self.box)

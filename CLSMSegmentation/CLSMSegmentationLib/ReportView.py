@@ -99,9 +99,7 @@ class ReportView:
 
     def _onFlagClicked(self, item: qt.QListWidgetItem) -> None:
         if (row := self._ui.flagList.row(item)) < len(self._flags):
-            flag, report = self._flags[row], self._shown[0] if self._shown else None
-            axes = {each.message: each.axis for each in report.flags} if report else {}  # The record has only one.
-            self._onPlace(flag["frame"], flag["slice"], axes.get(flag["message"]))
+            self._onPlace(*(self._flags[row][key] for key in ("frame", "slice", "axis")))
 
 
 def _item(cell: Reports.Cell) -> qt.QTableWidgetItem:

@@ -5,7 +5,6 @@ No cell or heading starts with a segment's name, which a spreadsheet could take 
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from slicer.i18n import tr as _
 
 import clsm
 from clsm import measures
-from clsm.files.tables import encode_table
+from clsm.files import reports
 from clsm.measures.tables import MEASURES
 from clsm.structures import HEART, LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE, Colour
 
@@ -172,28 +171,25 @@ def writeChart(report: Report | None, owner: slicer.vtkMRMLNode) -> None:
 
 def reportFiles(folder: Path, prefix: str, report: Report) -> dict[Path, str]:
     """The files of an export, with their kinds."""
-    kinds = ["measures.csv", *["volumes.csv"] * ("frames" in report.record), "sheet.png", "measures.json"]
-    return {folder / f"{prefix}{kind}": kind for kind in kinds}
+    files = reports.companions(folder, prefix, cine="frames" in report.record, table=True, sheet=True)
+    return {path: kind for path, kind in files.items() if kind != reports.CURVES}  # The sheet has the curves.
 
 
 def export(report: Report, image: np.ndarray, files: Mapping[Path, str]) -> None:
-    """`image` has the labels' shape. All content is made before the first file is written."""
+    """`image` has the labels' shape. All files are written, or none."""
+    from clsm.files.writing import write_files  # SimpleITK takes a second to import, which Slicer's start should not.
+
     record = report.record | {"warnings": [flag["message"] for flag in report.record["flags"]]}
     partOf = {label: part for part, label in report.parts.items()}  # The sheet shows the last one's phases.
     record["structures"] = sorted(record["structures"], key=lambda entry: partOf.get(entry["label"], 0))
-    makers = {
-        "measures.csv": lambda: encode_table(measures.structure_rows(record)),
-        "volumes.csv": lambda: encode_table(measures.frame_rows(record)),
-        "sheet.png": lambda: measures.sheet(record, report.labels, report.grid.spacing, image),
-        "measures.json": lambda: (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="replace"),
-    }
-    for path, content in {path: makers[kind]() for path, kind in files.items()}.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-        except OSError as error:
-            message = _("'{path}' cannot be written: {cause}. Close it elsewhere, or choose another folder.")
-            raise clsm.InputError(message.format(path=path, cause=error.strerror)) from error
+    try:
+        write_files(
+            reports.contents_of(
+                files, record, lambda: measures.sheet(record, report.labels, report.grid.spacing, image)
+            )
+        )
+    except (clsm.InputError, OSError) as error:
+        raise clsm.InputError(_("The report cannot be written. {cause}").format(cause=error)) from error
 
 
 def _keepSeries(chart: slicer.vtkMRMLPlotChartNode, count: int) -> None:

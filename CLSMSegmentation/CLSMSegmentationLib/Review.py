@@ -13,6 +13,7 @@ import slicer
 from slicer.i18n import tr as _
 
 import clsm
+from clsm.model.slices import COARSE, plain_axis
 
 from . import Reports, Views
 from .Cine import Cine
@@ -128,9 +129,10 @@ class Review:
         if report and report.parts:
             return "kji".index(report.record["axis"])
         try:
-            return Views.sliceAxis(checkVolume(settings.volume), report.scan.axis if report else settings.axis)
+            grid, chosen = checkVolume(settings.volume), report.scan.axis if report else settings.axis
         except clsm.InputError:
             return None
+        return plain_axis(grid.shape, grid.spacing, COARSE) or 0 if chosen is None else chosen
 
     def _onLayoutChanged(self) -> None:
         if self._controller.isFollowing and not slicer.mrmlScene.IsBatchProcessing():

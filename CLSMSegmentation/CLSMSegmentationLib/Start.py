@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,10 +11,11 @@ from slicer.i18n import tr as _
 
 import clsm
 from clsm.strokes import HEART_LABELS, NO_VOXELS, Stroke, assign_roles, footprint
+from clsm.strokes.resampling import voxels_by_value
 from clsm.structures import Structure, contrast_colour
 
 from .Cine import Cine
-from .Geometry import VoxelGrid, indexTransform, transformBetween, voxelsByValue, voxelsOf
+from .Geometry import VoxelGrid, indexTransform, transformBetween, voxelsOf
 from .Strokes import LABELMAP, hiddenSegments, isSegmentation, listStrokes, readLayers, segmentsOf
 
 START_REFERENCE = "CLSM.Start"
@@ -226,10 +226,8 @@ def _fromLayers(
     numbers = [each.value for each in segments]
     if len(set(numbers)) < len(numbers) or 0 in numbers:
         numbers = list(range(1, len(numbers) + 1))
-    numberOf, names = (
-        dict(zip(segments, numbers, strict=True)),
-        {n: s.name for n, s in zip(numbers, segments, strict=True)},
-    )
+    numberOf = dict(zip(segments, numbers, strict=True))
+    names = {number: segment.name for segment, number in numberOf.items()}
     cine = np.zeros((len(contents), *grid.shape), np.min_scalar_type(max(numbers, default=0)))
     isOnGrid, isPainted, toVolume = True, False, transformBetween(node, volume)
     layers = (
@@ -254,7 +252,7 @@ def _fromLayers(
             for old, new in zip(labels[box], layer, strict=True):  # Slice by slice, as indexing takes 8 bytes a voxel.
                 _merge(old, table[new], names)
             continue
-        painted = voxelsByValue(layer)
+        painted = voxels_by_value(layer)
         for value, number in renumbered.items():
             found = footprint(painted.get(value, NO_VOXELS), source.shape, grid.shape, transform)
             old = labels.flat[found.covered]
@@ -309,8 +307,4 @@ def _boxOnGrid(transform: object, source: VoxelGrid, grid: VoxelGrid) -> tuple[s
         return None
     low = np.rint(transform[2::-1, 3]).astype(int)
     high = low + source.shape
-    return (
-        tuple(itertools.starmap(slice, zip(low, high, strict=True)))
-        if (low >= 0).all() and (high <= grid.shape).all()
-        else None
-    )
+    return tuple(map(slice, low, high)) if (low >= 0).all() and (high <= grid.shape).all() else None

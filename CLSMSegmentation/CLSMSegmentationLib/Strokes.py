@@ -13,9 +13,10 @@ from slicer.i18n import tr as _
 import clsm
 import clsm.validation
 from clsm.strokes import NO_VOXELS, ROLE_TAG, Role, Stroke, footprint, place
+from clsm.strokes.resampling import voxels_by_value
 from clsm.structures import Structure
 
-from .Geometry import VoxelGrid, indexTransform, readLabelmap, voxelsByValue, voxelsOf
+from .Geometry import VoxelGrid, indexTransform, readLabelmap, voxelsOf
 from .Roles import tagOf
 
 LABELMAP = "Binary labelmap"
@@ -77,7 +78,7 @@ def placeStrokes(
     footprints = {}
     for labels, source, values in readLayers(node, strokes):
         if labels.any():  # Most frames of a cine have no strokes.
-            painted, transform = voxelsByValue(labels), indexTransform(source, toGrid, grid)
+            painted, transform = voxels_by_value(labels), indexTransform(source, toGrid, grid)
             for stroke, value in values.items():
                 footprints[stroke] = footprint(painted.get(value, NO_VOXELS), source.shape, grid.shape, transform)
     if not footprints:

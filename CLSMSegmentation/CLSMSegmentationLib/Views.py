@@ -64,13 +64,6 @@ def _sliceView(name: str, label: str, colour: str) -> str:
     return f'<view class="vtkMRMLSliceNode" singletontag="{name}">{properties}</view>'
 
 
-def sliceAxis(grid: VoxelGrid, chosen: int | None) -> int:
-    """The array axis across the slices: the chosen one, else a clearly coarse one, else K."""
-    spacing = grid.spacing
-    coarse = int(np.argmax(spacing)) if max(spacing) > 1.5 * sorted(spacing)[1] else 0
-    return coarse if chosen is None else chosen
-
-
 def _toWorld(volume: slicer.vtkMRMLNode, index: Sequence[float]) -> np.ndarray:
     """From [k, j, i]."""
     local = VoxelGrid.ofVolume(volume).matrix @ [*index[::-1], 1]

@@ -19,8 +19,8 @@ from numpy.typing import ArrayLike
 
 from .model.boxes import bounding_box, grown
 from .model.slices import Mode, choose_slicing
-from .parameters import check_number
 from .run import Run
+from .solver.checks import check_number
 from .solver.errors import InputError
 from .validation import as_image, as_mask, as_spacing, as_strokes, as_values, check_no_overlap
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from dataclasses import dataclass
 from typing import Literal
 
+from .solver.checks import check_number
 from .solver.errors import InputError
 
 CHOICES = {
@@ -72,9 +72,3 @@ def as_parameters(parameters: Parameters | None) -> Parameters:
     if not isinstance(parameters, Parameters | None):
         raise InputError(f"parameters is {parameters!r}. Give a clsm.Parameters, as in Parameters(smoothness=2).")
     return parameters or Parameters()
-
-
-def check_number(name: str, value: object, *, zero_allowed: bool = False) -> None:
-    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
-    if not math.isfinite(number) or number < 0 or (number == 0 and not zero_allowed):
-        raise InputError(f"{name} is {value!r}. Give a finite number {'of 0 or more' if zero_allowed else 'above 0'}.")

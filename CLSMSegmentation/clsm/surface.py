@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .model.boxes import bounding_box, grown
+from .model.slices import COARSE
 from .solver.errors import InputError
 
 if TYPE_CHECKING:
     from vtkmodules.vtkCommonDataModel import vtkPolyData
 
-_THICK = 1.5  # Slices further apart than this many pixels get layers in between.
 _MAX_LAYERS = 8
 _MAX_MOVE = 0.15  # In voxels. Free smoothing would collapse small objects and round off thin ones.
 
@@ -41,7 +41,7 @@ def surface(level_set: ArrayLike, index_to_world: ArrayLike | None = None) -> vt
 
     spacing = np.linalg.norm(matrix[:3, :3], axis=0)[::-1]
     axis = int(spacing.argmax())
-    if spacing[axis] > _THICK * np.median(spacing):
+    if spacing[axis] > COARSE * np.median(spacing):
         layers = min(2 * round(spacing[axis] / np.median(spacing) / 2), _MAX_LAYERS)
         field = np.moveaxis(_fill_between(np.moveaxis(field, axis, 0), np.delete(spacing, axis), layers), 0, axis)
         start[axis] += 0.5 / layers - 0.5

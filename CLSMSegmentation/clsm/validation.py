@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .solver.arrays import as_numbers
+from .solver.checks import as_numbers, as_sizes
 from .solver.errors import InputError
 
 MAX_VOXELS = 512 * 512 * 512
@@ -45,17 +45,9 @@ def as_image(image: ArrayLike) -> np.ndarray:
 
 def as_spacing(spacing: ArrayLike | None, ndim: int) -> tuple[float, ...]:
     """The voxel size in mm along each axis. None stands for 1 mm, and one number for all axes."""
-    try:
-        values = np.broadcast_to(np.asarray(1.0 if spacing is None else spacing, dtype=float), (ndim,))
-    except (TypeError, ValueError):
-        values = np.zeros(1)
-    if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError(
-            f"The spacing is {spacing!r}. Give {ndim} sizes in mm above 0, in the order of the array's axes."
-        )
     # Files and scenes store spacings with 6 or 7 digits, and the same image must give the same labels from each. The
     # nudge keeps values like 1.40625 away from a tie.
-    return tuple(float(f"{value * (1 + 3.3e-6):.5g}") for value in values.tolist())
+    return tuple(float(f"{value * (1 + 3.3e-6):.5g}") for value in as_sizes(1 if spacing is None else spacing, ndim))
 
 
 def as_mask(mask: ArrayLike | None, shape: tuple[int, ...], name: str) -> np.ndarray:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..files import volume
 from ..graph_cuts import GraphCutParameters
 from ..parameters import Parameters
 
@@ -295,14 +296,10 @@ def _add_fields(group: argparse._ArgumentGroup, settings: type) -> None:
 
 
 def series_numbers(text: str) -> list[int]:
-    numbers: list[int] = []
-    for part in re.split("[,;]", text):
-        match = re.fullmatch(r"\s*(\d+)(?:[.]0+)?\s*(?:[-–]\s*(\d+)\s*)?", part)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not span or span.stop - span.start > 1_000_000:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a series number, a range like 5-14 or a list like 5,7")
-        numbers.extend(span)
-    return numbers
+    try:
+        return volume.series_numbers(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(error) from error
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ..files import reports
 from ..files.reading import files_of
 from ..files.tables import encode_table
 from ..files.writing import check_outputs, encode_files, write_files
@@ -52,7 +53,7 @@ class CaseJob:
         return None if self.entry.inputs.labels else self.folder / f"{self.entry.stem}.{ending}"
 
     def companions(self, *, cine: bool) -> dict[Path, str]:
-        return report.companions(self.folder, f"{self.entry.stem}-", cine=cine, sheet=self.picture)
+        return reports.companions(self.folder, f"{self.entry.stem}-", cine=cine, sheet=self.picture)
 
     def outputs(self, *, cine: bool) -> list[Path]:
         return [*filter(None, [self.labels_path(cine=cine)]), *self.companions(cine=cine)]
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     jobs = []
     for entry in entries:
         # An earlier run's sheet is drawn again, or it would show another result.
-        picture = arguments.picture or os.path.exists(arguments.output / f"{entry.stem}-{report.SHEET}")
+        picture = arguments.picture or os.path.exists(arguments.output / f"{entry.stem}-{reports.SHEET}")
         jobs.append(CaseJob(entry, arguments.output, arguments.format, picture, _code(), _fingerprint(entry)))
     table = arguments.output / TABLE
     outputs = dict.fromkeys(path for job in jobs for cine in (False, True) for path in job.outputs(cine=cine))

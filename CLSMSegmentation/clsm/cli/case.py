@@ -65,11 +65,12 @@ class Case:
     settings: Settings
     start_remark: str = ""
 
-    def solve(self, progress: Callable[[float], None] | None = None) -> Solution:
-        """Its warnings start with the notes on how the files were read."""
-        grid, voxels = self.image.grid, self.image.voxels if len(self.image.voxels) > 1 else self.image.voxels[0]
+    def solve(self, progress: Callable[[float], None] | None = None, start: np.ndarray | None = None) -> Solution:
+        """`start` has labels to correct for each frame. The first warnings say how the files were read."""
+        grid, voxels = self.image.grid, self.image.voxels
+        voxels = voxels[0] if len(voxels) == 1 and start is None else voxels
         options, cancel = self.settings.options(grid), terminal.interrupted.is_set
-        found = solve(voxels, self.plan, grid.spacing, options, progress=progress, cancel=cancel)
+        found = solve(voxels, self.plan, grid.spacing, options, start=start, progress=progress, cancel=cancel)
         return replace(found, warnings=(*self.image.notes, *found.warnings))
 
     def labels(self, solution: Solution) -> Volume:

@@ -7,6 +7,7 @@ import shlex
 
 import numpy as np
 
+from ..files import reports
 from ..files.placement import place_strokes
 from ..files.volume import Grid, Segment, Volume, affine
 from ..files.writing import check_outputs, encode, write_files
@@ -14,7 +15,7 @@ from ..measures.agreement import dice
 from ..phantom import heart_phantom
 from ..strokes import assign_roles, make_plan
 from ..structures import HEART, OUTSIDE, OUTSIDE_STROKES, Structure, contrast_colour
-from . import report, terminal
+from . import terminal
 from .case import Case
 from .settings import Settings
 
@@ -37,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     terminal.say("Segmenting a generated heart. The first run on a machine also compiles the solver.")
     found = case.report(terminal.watch(case.solve))
     contents = (encode(image, ".nrrd"), encode(strokes, ".seg.nrrd"), encode(found.labels, ".seg.nrrd"))
-    write_files(dict(zip(paths[:3], contents, strict=True)) | found.files({paths[3]: report.SHEET}))
+    write_files(dict(zip(paths[:3], contents, strict=True)) | found.files({paths[3]: reports.SHEET}))
 
     labels = found.labels.voxels[0]
     scores = (f"{part.name.lower()} {dice(labels == label, heart.truth == label):.3f}" for label, part in HEART.items())

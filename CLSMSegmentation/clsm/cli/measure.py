@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..files import reports
 from ..files.volume import Volume
 from ..files.writing import check_outputs, write_files
 from ..solver.errors import InputError
@@ -27,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     kinds = report.side_outputs(arguments.picture, None if is_folder else output)
     found = of_labels(Inputs.of(arguments), Settings.of(arguments))
     if output is not None and is_folder:
-        kinds |= report.companions(output, "", cine="frames" in found.record, table=True, sheet=True)
+        kinds |= reports.companions(output, "", cine="frames" in found.record, table=True, sheet=True)
     check_outputs(kinds, found.labels.sources)
     write_files(found.files(kinds))
     found.say(kinds)

@@ -12,10 +12,11 @@ from ..files import writing
 from ..files.volume import Segment, Volume
 from ..measures import as_text
 from ..solver.errors import InputError
-from ..strokes import HEART_LABELS, Plan, Role, Solution, Stroke, plan_refinement, role_from_name, solve
+from ..strokes import HEART_LABELS, Plan, Role, Stroke, plan_refinement, role_from_name
 from ..strokes.refinement import heart_label
 from ..structures import HEART, OUTSIDE
 from . import remarks, report, terminal
+from .case import Case
 from .choices import with_roles
 from .inputs import one_frame, read_inputs
 from .settings import Settings
@@ -65,7 +66,9 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         raise InputError(f"The result would hold only a part of {arguments.start}. Write it to another file.")
 
-    solution = terminal.watch(functools.partial(_correct, image, start, plan, settings))
+    notes = [*start.notes, *plan.notes, *["There are no strokes, so the result is the start."] * (not plan.frames)]
+    plan = replace(plan, notes=tuple(notes))
+    solution = terminal.watch(functools.partial(Case(image, plan, settings).solve, start=start.labels))
     changed = solution.labels != start.labels
     touched = {*np.unique(solution.labels[changed]).tolist(), *np.unique(start.labels[changed]).tolist()}
     described = {each.structure: each for each in start_file.segments}
@@ -113,28 +116,6 @@ def _is_heart(start: Start, remark: str) -> bool:
     """Our own results say so in their header."""
     parts = [segment.named and role_from_name(segment.name) in HEART_LABELS for segment in start.segments]
     return bool(remark) or (bool(parts) and all(parts))
-
-
-def _correct(image: Volume, start: Start, plan: Plan, settings: Settings, progress: terminal.Progress) -> Solution:
-    labels = start.labels.astype(np.min_scalar_type(max(plan.objects, default=0)))
-    warnings, flags, converged = [*image.notes, *start.notes, *plan.notes], [], True
-    if not plan.frames:
-        warnings.append("There are no strokes, so the result is the start.")
-    for frame in plan.frames:
-        own = replace(plan, labels={stroke: label for stroke, label in plan.labels.items() if stroke.frame == frame})
-        found = solve(
-            image.voxels[frame],
-            own,
-            image.grid.spacing,
-            settings.options(image.grid),
-            start=labels[frame],
-            progress=progress,
-            cancel=terminal.interrupted.is_set,
-        )
-        labels[frame], converged = found.labels, converged and found.converged
-        warnings += found.warnings
-        flags += [replace(flag, frame=frame if len(labels) > 1 else None) for flag in found.flags]
-    return Solution(labels, converged, tuple(dict.fromkeys(warnings)), flags=tuple(flags))
 
 
 def _segments(plan: Plan, start: Start, is_heart: bool, labelled: np.ndarray) -> tuple[Segment, ...]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.tables import encode_table
+from ..files.reports import RECORD, SHEET, contents_of
 from ..files.volume import Volume
 from ..files.writing import DICOM_ENDINGS
 from ..measures import Scan, measure, pictures, tables
@@ -21,8 +20,6 @@ from ..strokes import HEART_LABELS, Plan, Solution, role_from_name
 from . import terminal
 from .remarks import stated_in
 from .settings import Settings
-
-SHEET, RECORD = "sheet.png", "measures.json"
 
 _ADVICE = {
     "size": " The flags for these are --spacing and --heart-size.",
@@ -42,15 +39,7 @@ class Report:
 
     def files(self, kinds: Mapping[Path, str], title: str = "") -> dict[Path, bytes]:
         """The content of each of `companions` or `side_outputs`."""
-        record = self.record
-        makers = {
-            "volumes.csv": lambda: encode_table(tables.frame_rows(record)),
-            "volumes.png": lambda: pictures.curves(record),
-            "measures.csv": lambda: encode_table(tables.structure_rows(record)),
-            SHEET: lambda: self._sheet(title),
-            RECORD: lambda: (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode(errors="replace"),
-        }
-        return {path: makers[kind]() for path, kind in kinds.items()}
+        return contents_of(kinds, self.record, lambda: self._sheet(title))
 
     def _sheet(self, title: str) -> bytes:
         strokes = {frame: self.plan.label_map(frame) for frame in self.plan.frames} if self.plan else {}
@@ -69,12 +58,6 @@ class Report:
             terminal.say(f"Wrote {', '.join(names + [str(path) for path in paths if path not in dicom])}")
         if dicom:
             terminal.say("A DICOM SEG carries the patient's identity from the images, unlike the other outputs.")
-
-
-def companions(folder: Path, prefix: str, *, cine: bool, table: bool = False, sheet: bool = False) -> dict[Path, str]:
-    """The files of a report, with their kinds. The record is last, so it exists only once the others do."""
-    kinds = ["volumes.csv", "volumes.png"] * cine + ["measures.csv"] * (cine or table) + [SHEET] * sheet + [RECORD]
-    return {folder / f"{prefix}{kind}": kind for kind in kinds}
 
 
 def side_outputs(picture: Path | None, record: Path | None = None) -> dict[Path, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 
+from ..files import reports
 from ..files.writing import check_format, check_outputs, encode_files, ending_of, paths_of, write_files
 from . import report, terminal
 from .case import Inputs, load_case
@@ -18,7 +19,7 @@ def run(arguments: argparse.Namespace) -> int:
     ending, wants_sheet = ending_of(output), arguments.picture is True
     beside = report.side_outputs(None if wants_sheet else arguments.picture, arguments.measures)
     if is_cine:
-        beside |= report.companions(output.parent, f"{output.name[: -len(ending)]}-", cine=True, sheet=wants_sheet)
+        beside |= reports.companions(output.parent, f"{output.name[: -len(ending)]}-", cine=True, sheet=wants_sheet)
     case = load_case(Inputs.of(arguments), Settings.of(arguments), cine=is_cine)
     check_outputs([*paths_of(output, len(case.image.voxels)), *beside], case.image.sources)
     check_format(ending, case.image)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..strokes import NO_VOXELS, Footprint, Stroke, footprint, place
+from ..strokes.resampling import voxels_by_value
 from ..validation import as_strokes
 from .alignment import index_map, lie_within, share_lattice
 from .volume import WHOLE_FIT, Grid, Volume
@@ -30,7 +29,7 @@ def footprints(strokes: Volume, image: Grid) -> dict[Stroke, Footprint]:
     to_image = index_map(strokes.grid, image)
     found: dict[Stroke, Footprint] = {}
     for layer, voxels in enumerate(strokes.voxels):
-        painted = dict(_voxels_by_value(as_strokes(rounded(voxels), voxels.shape, "the strokes file")))
+        painted = voxels_by_value(as_strokes(rounded(voxels), voxels.shape, "the strokes file"))
         own = {} if strokes.segments else {Stroke.of_value(value, layer): each for value, each in painted.items()}
         for segment in (segment for segment in strokes.segments if segment.layer == layer):
             value, frame = segment.value or layer + 1, segment.frame or 0
@@ -76,10 +75,3 @@ def fit(strokes: Volume, image: Grid) -> int:
     if not share_lattice(image, strokes.grid):
         return 1
     return WHOLE_FIT if sorted(image.shape) == sorted(strokes.grid.shape) else 2
-
-
-def _voxels_by_value(labels: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    indices = np.flatnonzero(labels)
-    indices = indices[np.argsort(labels.ravel()[indices], kind="stable")]
-    values, starts = np.unique(labels.ravel()[indices], return_index=True)
-    return zip(values.tolist(), np.split(indices, starts)[1:], strict=True)

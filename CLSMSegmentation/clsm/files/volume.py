@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -53,12 +54,7 @@ class Grid:
 
     @property
     def spacing(self) -> tuple[float, ...]:
-        """In mm along [k, j, i]. Slices of a sheared stack count by the distance between their planes."""
-        if self.voxel_size is not None:
-            return self.voxel_size
-        i, j, k = np.linalg.norm(self.matrix[:3, :3], axis=0).tolist()
-        across = abs(float(np.linalg.det(self.matrix[:3, :3]))) / (i * j)
-        return (k if math.isclose(k, across, rel_tol=1e-5) else across), j, i
+        return self.voxel_size or spacing_of(self.matrix)
 
     @property
     def mark(self) -> str:
@@ -184,6 +180,26 @@ class StackHints:
     cine: bool = False
     fit: Callable[[Grid], int] | None = None
     sized: bool = False
+
+
+def spacing_of(matrix: np.ndarray) -> tuple[float, ...]:
+    """In mm along [k, j, i]. Slices of a sheared stack count by the distance between their planes."""
+    i, j, k = np.linalg.norm(matrix[:3, :3], axis=0).tolist()
+    area = float(np.linalg.norm(np.cross(matrix[:3, 0], matrix[:3, 1])))
+    across = abs(float(np.linalg.det(matrix[:3, :3]))) / area if area else 0.0
+    return (k if math.isclose(k, across, rel_tol=1e-5) else across), j, i
+
+
+def series_numbers(text: str) -> list[int]:
+    """The numbers of DICOM series in a list with ranges, such as "3, 5-14"."""
+    numbers: list[int] = []
+    for part in re.split("[,;]", text):
+        match = re.fullmatch(r"\s*(\d+)(?:[.]0+)?\s*(?:[-–]\s*(\d+)\s*)?", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not span or span.stop - span.start > 1_000_000:
+            raise InputError(f"{text!r} is not a series number, a range like 5-14 or a list like 5,7")
+        numbers.extend(span)
+    return numbers
 
 
 def is_rising(times: np.ndarray) -> bool:

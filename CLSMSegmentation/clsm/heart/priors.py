@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ..parameters import Parameters, check_number
+from ..parameters import Parameters
+from ..solver.checks import check_number
 from ..solver.errors import InputError
 
 _CONVENTIONS = {

@@ -71,11 +71,10 @@ class Strokes:
     def described(self) -> np.ndarray:
         """The mask [ventricle, k] of the slices that the strokes describe."""
         left = LEFT_VENTRICLE if LEFT_VENTRICLE in self.labels else MYOCARDIUM
-        around = {
-            left: [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE],
-            RIGHT_VENTRICLE: [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE],
-        }
-        enclosure = np.array([self.enclosure(label, by) for label, by in around.items()])
+        around_left = self.enclosure(left, [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE])
+        if left == LEFT_VENTRICLE and MYOCARDIUM in self.labels:  # Corrections outside the wall can add up to a loop.
+            around_left = (around_left + self.enclosure(left, [MYOCARDIUM])) / 2
+        enclosure = np.array([around_left, self.enclosure(RIGHT_VENTRICLE, [LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE])])
         return (enclosure >= 0) & (enclosure >= enclosure.max(axis=1, keepdims=True) - LACK)
 
 

@@ -14,7 +14,7 @@ import clsm
 
 from ..flags import Flag
 from ..model.boxes import bounding_box
-from ..parameters import check_number
+from ..solver.checks import check_number
 from ..solver.errors import InputError
 from ..structures import HEART, LEFT_VENTRICLE, MYOCARDIUM
 from ..validation import as_spacing, as_strokes

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..model.slices import COARSE, plain_axis
 from ..solver.errors import InputError
 from ..structures import LEFT_VENTRICLE, MYOCARDIUM, RIGHT_VENTRICLE
 
@@ -113,9 +114,7 @@ def _rays(plane: np.ndarray, pixel: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def slice_axis(labels: np.ndarray, spacing: Sequence[float]) -> int:
     """The axis across the slices: one of length 1, else a coarse one, else that along which the left cavity is open."""
-    if 1 in labels.shape:
-        return labels.shape.index(1)
-    if max(spacing) > 1.5 * sorted(spacing)[1]:
-        return int(np.argmax(spacing))
+    if (plain := plain_axis(labels.shape, spacing, COARSE)) is not None:
+        return plain
     kinds = np.pad((labels == LEFT_VENTRICLE) * np.int8(2) + (labels == MYOCARDIUM), 1)
     return int(np.argmax([np.count_nonzero(np.abs(np.diff(kinds, axis=axis)) == 2) for axis in range(3)]))

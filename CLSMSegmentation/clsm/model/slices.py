@@ -14,6 +14,9 @@ Mode = Literal["slices", "3d"]
 THICK = 2.0
 """Slices that lie more than this many pixel widths apart are too coarse for a 3D curvature."""
 
+COARSE = 1.5
+"""From this many pixel widths on, the spacing alone shows across which axis a stack was acquired."""
+
 
 @dataclass(frozen=True)
 class Slicing:

@@ -87,7 +87,7 @@ def refresh_backend() -> Literal["numba", "numpy"]:
 def kernels(package: str, stem: str) -> Any:
     """The module `<stem>_numba` or `<stem>_numpy` of `package`. Twins offer the same functions."""
     name = f"{package}.{stem}"
-    return _compiled(name) if backend() == "numba" else importlib.import_module(f"{name}_numpy")
+    return _compiled(name) if backend() == "numba" else _module(f"{name}_numpy")
 
 
 class _Compiled:
@@ -96,36 +96,26 @@ class _Compiled:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __getattr__(self, attribute: str) -> Any:
-        try:
-            function = getattr(importlib.import_module(f"{self._name}_numba"), attribute)
-        except Exception as error:
-            _give_up(error)
-            function = None
-        if function is not None and not callable(function):
-            return function
-
-        def call(*arguments: Any, **keywords: Any) -> Any:
+    def __getattr__(self, function: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
             failure = None
-            if not _failures and function is not None:
-                try:
-                    return function(*arguments, **keywords)
-                except MemoryError:
-                    raise
-                except Exception as error:
-                    failure = error
-            twin = getattr(importlib.import_module(f"{self._name}_numpy"), attribute)
-            result = twin(*arguments, **keywords)  # If this fails too, the fault is not numba's.
-            if failure:
+            try:
+                if not _failures:
+                    return getattr(_module(f"{self._name}_numba"), function)(*arguments)
+            except MemoryError:
+                raise
+            except Exception as error:
+                failure = error
+            result = getattr(_module(f"{self._name}_numpy"), function)(*arguments)
+            if failure:  # Had the twin failed too, the fault would not be numba's.
                 _give_up(failure)
             return result
 
-        if function is not None:
-            setattr(self, attribute, call)
+        setattr(self, function, call)
         return call
 
 
-_compiled = functools.cache(_Compiled)
+_compiled, _module = functools.cache(_Compiled), functools.cache(importlib.import_module)
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
 import warnings
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import as_numbers
+from .checks import as_numbers, as_sizes, check_number
 from .errors import InputError, SegmentationWarning
 from .stepping import Stepper
 from .system import new_system
@@ -61,12 +60,12 @@ def evolve(
         _as_field(values, name, start) for name, values in (("edge", edge), ("lower", lower), ("upper", upper))
     )
     _check_fields(edge, lower, upper)
-    sizes = _as_spacing(spacing, start.ndim)
-    epsilon, time_step = _as_number(epsilon, "epsilon"), _as_number(time_step, "time_step")
-    stop_time = _as_number(stop_time, "stop_time", zero_allowed=True)
+    sizes = as_sizes(spacing, start.ndim)
+    epsilon, time_step = check_number("epsilon", epsilon), check_number("time_step", time_step)
+    stop_time = check_number("stop_time", stop_time, zero_allowed=True)
     if solver not in ("multigrid", "psor"):
         raise InputError(f"solver is {solver!r}. Choose 'multigrid' or 'psor'.")
-    tolerance = _default_tolerance(start, lower, upper) if tolerance is None else _as_number(tolerance, "tolerance")
+    tolerance = _default_tolerance(start, lower, upper) if tolerance is None else check_number("tolerance", tolerance)
 
     u = np.array(start, order="C")
     with np.errstate(over="ignore"):
@@ -125,23 +124,6 @@ def _check_fields(edge: np.ndarray | None, lower: np.ndarray | None, upper: np.n
             f"'lower' is above 'upper' in {np.count_nonzero(crossed)} of the voxels, the first at {first}. "
             "Give barriers with lower ≤ upper everywhere."
         )
-
-
-def _as_spacing(spacing: ArrayLike, ndim: int) -> list[float]:
-    try:
-        sizes = np.broadcast_to(np.asarray(spacing, float), ndim)
-    except (TypeError, ValueError):
-        sizes = np.zeros(1)
-    if not (np.isfinite(sizes) & (sizes > 0)).all():
-        raise InputError(f"The spacing is {spacing!r}. Give {ndim} sizes above 0, in the order of the array's axes.")
-    return [float(size) for size in sizes]
-
-
-def _as_number(value: object, name: str, *, zero_allowed: bool = False) -> float:
-    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
-    if not (0 < number < math.inf or (zero_allowed and number == 0)):
-        raise InputError(f"{name} is {value!r}. Give a finite number {'of 0 or more' if zero_allowed else 'above 0'}.")
-    return number
 
 
 def _default_tolerance(start: np.ndarray, lower: np.ndarray | None, upper: np.ndarray | None) -> float:

@@ -105,3 +105,12 @@ def _nearest(points: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np
     indices = np.floor(np.clip(points, -2, max(shape) + 1) + HALF).astype(np.intp)
     within = ((indices >= 0) & (indices < np.array(shape)[:, None])).all(axis=0)
     return np.asarray(np.ravel_multi_index(tuple(indices), shape, mode="clip")), within
+
+
+def voxels_by_value(labels: np.ndarray) -> dict[int, np.ndarray]:
+    """The flat indices of each value but 0, found in one pass."""
+    indices = np.flatnonzero(labels != 0)
+    values = labels.ravel()[indices]
+    order = np.argsort(values, kind="stable")
+    found, starts = np.unique(values[order], return_index=True)
+    return dict(zip(map(int, found), np.split(indices[order], starts)[1:], strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 import clsm
 
+from ..model.cache import Cache, remembered
 from ..solver.errors import InputError
 from .plan import Plan
 from .roles import Stroke
@@ -83,64 +85,71 @@ def solve(
     cancel: Callable[[], bool] | None = None,
     cache: clsm.Cache | None = None,
 ) -> Solution:
-    """Segment a volume, track a cine if `image` is [t, k, j, i], or correct the label map `start`."""
+    """Segment a volume, or track a cine if `image` is [t, k, j, i]. With a `start` of that shape, correct that."""
     options = options or Options()
-    options.check(plan, cine=image.ndim == 4, refines=start is not None)
+    options.check(plan, cine=image.ndim == 4 and start is None, refines=start is not None)
+    if start is not None and image.ndim == 4:
+        correct = functools.partial(solve, spacing=spacing, options=options, progress=progress, cancel=cancel)
+        return _correct_frames(image, plan, start, correct, cache, (repr(spacing), options, plan.outside))
     outside = (plan.outside,) if plan.outside in plan.labels.values() else ()
-    common: dict[str, Any] = {
-        "spacing": spacing,
-        "parameters": options.parameters,
-        "progress": progress,
-        "cancel": cancel,
-    }
-    level_set = None
-    result: Any
+    shared: dict[str, Any] = {"spacing": spacing, "parameters": options.parameters, "axis": options.axis}
+    shared |= {"progress": progress, "cancel": cancel} | ({} if image.ndim == 4 else {"mode": options.mode})
+    if isinstance(options.parameters, clsm.GraphCutParameters):
+        cut = clsm.graph_cut_labels(image, plan.label_map(), outside=outside, **shared)
+        return Solution(_typed(cut.labels, plan), cut.converged, plan.notes, cut.axis)
+    shared |= {"cache": cache, "on_warning": lambda _: None}  # The solution carries the flags.
+    heart: dict[str, Any] = {"find": plan.find, "priors": options.priors}
+    result: clsm.Refinement | clsm.Tracking | clsm.Labelling | clsm.Segmentation
     if start is not None:
-        common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
-        result = clsm.refine(image, start, plan.label_map(), outside=outside, **common)
-    elif isinstance(options.parameters, clsm.GraphCutParameters):
-        common |= {"axis": options.axis, "mode": options.mode}
-        result = clsm.graph_cut_labels(image, plan.label_map(), outside=outside, **common)
+        result = clsm.refine(image, start, plan.label_map(), outside=outside, **shared)
     elif image.ndim == 4:
-        common |= {"axis": options.axis, "on_warning": _ignore, "start": plan.masks, "cache": cache}
-        key_frames = {frame: plan.label_map(frame) for frame in plan.frames}
-        if plan.heart:
-            result = clsm.track_heart(image, key_frames, find=plan.find, priors=options.priors, **common)
-        else:
-            result = clsm.track_labels(image, key_frames, outside=outside, **common)
+        shared |= {"key_frames": {frame: plan.label_map(frame) for frame in plan.frames}, "start": plan.masks}
+        result = (
+            clsm.track_heart(image, **heart, **shared)
+            if plan.heart
+            else clsm.track_labels(image, outside=outside, **shared)
+        )
+    elif plan.heart:
+        result = clsm.segment_heart(image, plan.label_map(), **heart, **shared)
+    elif len(plan.objects) > 1:
+        result = clsm.segment_labels(image, plan.label_map(), outside=outside, **shared)
     else:
-        common |= {"axis": options.axis, "mode": options.mode, "on_warning": _ignore, "cache": cache}
-        if plan.heart:
-            result = clsm.segment_heart(image, plan.label_map(), find=plan.find, priors=options.priors, **common)
-        elif len(plan.objects) > 1:
-            result = clsm.segment_labels(image, plan.label_map(), outside=outside, **common)
-        else:
-            result = _segment_one(image, plan, common)
-        level_set = (lambda _: result.level_set) if isinstance(result, clsm.Segmentation) else result.level_set
-
-    dtype = np.min_scalar_type(max(plan.objects, default=0))
-    if isinstance(result, clsm.Segmentation):
-        labels = result.mask.view(np.uint8) if 1 in plan.objects else result.mask * dtype.type(*plan.objects)
-    else:
-        labels = result.labels
-    flags = tuple(
-        replace(flag, name=plan.objects[flag.label].name) if flag.label in plan.objects else flag
-        for flag in getattr(result, "flags", ())
-    )
-    return Solution(
-        labels.astype(dtype, copy=False),
-        bool(getattr(result, "converged", True)),
-        tuple(dict.fromkeys([*plan.notes, *(flag.message for flag in flags)])),
-        int(getattr(result, "axis", 0)),
-        tuple(map(int, getattr(result, "least_sure_slices", ()))),
-        level_set,
-        flags,
-        getattr(result, "credit", ""),
-    )
+        result = _segment_one(image, plan, shared)
+    return _solution_of(result, plan)
 
 
-def _ignore(_: str) -> None:
-    """The solution carries the flags, so they need not be raised as warnings too."""
+def _solution_of(result: Any, plan: Plan) -> Solution:
+    names = {label: structure.name for label, structure in plan.objects.items()}
+    flags = tuple(replace(flag, name=names.get(flag.label, "")) for flag in result.flags)
+    is_mask = isinstance(result, clsm.Segmentation)
+    labels = _typed(result.mask.view(np.uint8) if is_mask else result.labels, plan)
+    if is_mask and 1 not in names:
+        labels = labels * labels.dtype.type(min(names))
+    level_set = (lambda _: result.level_set) if is_mask else getattr(result, "level_set", None)
+    warnings = tuple(dict.fromkeys([*plan.notes, *(flag.message for flag in flags)]))
+    axis, slices = (result.axis, result.least_sure_slices) if level_set else (0, ())
+    return Solution(labels, result.converged, warnings, axis, slices, level_set, flags, result.credit)
+
+
+def _typed(labels: np.ndarray, plan: Plan) -> np.ndarray:
+    return labels.astype(np.min_scalar_type(max(plan.objects, default=0)), copy=False)
+
+
+def _correct_frames(
+    frames: np.ndarray, plan: Plan, start: np.ndarray, correct: Callable[..., Solution], cache: Cache | None, key: tuple
+) -> Solution:
+    """Each painted frame is corrected by its own strokes. The others stay as they are."""
+    labels, flags = _typed(start, plan).copy(), []
+    if cache:
+        cache.begin_run()
+    for t in plan.frames:
+        own = replace(plan, labels={stroke: label for stroke, label in plan.labels.items() if stroke.frame == t})
+        run = functools.partial(correct, frames[t], own, start=start[t])
+        found = remembered(cache, (*key, *plan.objects.items()), [own.label_map(), start[t], frames[t]], run)
+        labels[t] = found.labels
+        flags += [replace(flag, frame=t if len(frames) > 1 else None) for flag in found.flags]
+    warnings = tuple(dict.fromkeys([*plan.notes, *(flag.message for flag in flags)]))
+    return Solution(labels, all(flag.code != "unsettled" for flag in flags), warnings, flags=tuple(flags))
 
 
 def _segment_one(image: np.ndarray, plan: Plan, keywords: dict[str, Any]) -> clsm.Segmentation:
