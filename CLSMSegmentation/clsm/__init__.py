@@ -14,7 +14,7 @@ from .structures import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
 from .validation import MAX_VOXELS
 from .warm import warm_up
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 __all__ = [
     "LEFT_VENTRICLE",

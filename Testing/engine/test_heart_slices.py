@@ -8,6 +8,7 @@ import clsm
 from benchmarks.corrector import corrections, mean_dice
 from benchmarks.painters import three_slices
 from clsm import LEFT_VENTRICLE, MYOCARDIUM, OUTSIDE, RIGHT_VENTRICLE
+from clsm.heart.strokes import LEFT, Strokes
 from engine.shapes import dice, honours, photograph, radius
 
 FILLED = 3
@@ -56,6 +57,15 @@ def test_a_dab_of_every_kind_leaves_a_filled_slice_whole(phantom, three):
         rim = ndimage.distance_transform_edt(before[FILLED] == value % OUTSIDE) == 2
         three[FILLED][(radius(rim.shape, np.argwhere(rim)[0]) < 1.5) & (before[FILLED] == value % OUTSIDE)] = value
         assert mean_dice(segment(phantom, three)[FILLED], before[FILLED]) > 0.98
+
+
+def test_outside_corrections_that_add_up_to_a_loop_do_not_describe_a_slice(phantom, three):
+    before = segment(phantom, three)
+    j, i = np.rint(ndimage.center_of_mass(before[FILLED] == LEFT_VENTRICLE)).astype(int)
+    three[FILLED][ndimage.distance_transform_edt(before[FILLED] == 0).round() == 3] = OUTSIDE
+    three[FILLED, j, i + 8] = LEFT_VENTRICLE
+    assert Strokes(three, phantom.spacing[1:]).described()[LEFT].sum() == 3
+    assert mean_dice(segment(phantom, three)[FILLED], before[FILLED]) > 0.98
 
 
 def test_a_slice_that_is_crossed_out_stays_empty_whatever_is_dabbed_beside_it(phantom, three):

@@ -282,6 +282,15 @@ def test_one_message_names_all_the_structures_to_leave(command, refused, frames)
     assert "GTV 0.0960 mL" in " ".join(command(*words, "--leave=PTV", "--leave=Body").out.split())
 
 
+def test_a_name_to_leave_that_no_file_has_gets_a_warning(command, frames):
+    image, plain = scan("scan", frames[:1]), save("plain.nii", np.minimum(LABELS[0], 1))
+    path = structure_set({"GTV": [box(2, 2.5, 2.5, 5.5, 5.5)], "Cord": [box(2, 8.5, 8.5, 9.5, 9.5)]})
+    assert "no segment 'Chord'" in command("measure", path, "--image", image, "--leave=Chord").err
+    words = "compare", plain, path, "--image", image, "--leave=Cord"
+    assert "no segment" not in command(*words).err
+    assert "no segment 'Chord'" in command(*words, "--leave=Chord").err
+
+
 def test_an_rtstruct_that_does_not_fit_its_image_is_refused_or_doubted(frames):
     image = read_image(scan("scan", frames[:1]))
     for slices, words in (((1, 3), "skips slices"), ((4, 5), "off the image")):

@@ -18,7 +18,7 @@ from .choices import Choices
 from .inputs import read_inputs
 from .remarks import remark, stated_in
 from .settings import Settings
-from .start import Start, read_labels
+from .start import UNMATCHED, Start, read_labels
 
 _NUMBERED = re.compile(r"Label \d+")
 
@@ -41,11 +41,17 @@ def read_series(
     for other in volumes[1:]:
         labels, voxels = numbered_alike(labels, other)
         labels = replace(labels, voxels=np.concatenate([labels.voxels, voxels]), times_ms=())
-    notes = dict.fromkeys(note.replace("he start", f"he {subject}") for volume in volumes for note in volume.notes)
+    notes = dict.fromkeys(note.replace("he start", f"he {subject}") for note in notes_of(*volumes))
     if not labels.voxels.any():
         raise InputError(f"The {subject} holds no labels. Check that it is the right file.")
     header = remark(**stated_in(*(volume.remark for volume in volumes)))
     return replace(labels, notes=tuple(notes), sources=start.image.sources, remark=header), start.image
+
+
+def notes_of(*volumes: Volume) -> list[str]:
+    """The notes of files that are read together. A name after --leave needs a segment in only one of them."""
+    notes = dict.fromkeys(note for volume in volumes for note in volume.notes)
+    return [note for note in notes if not note.startswith(UNMATCHED) or all(note in each.notes for each in volumes)]
 
 
 def _named(start: Start, choices: Choices, subject: str) -> Volume:

@@ -17,7 +17,7 @@ from ..structures import HEART, LEFT_VENTRICLE
 from . import report
 from .case import Inputs
 from .choices import Choices
-from .labels import numbered_alike, on_frames, read_series, with_later_frames
+from .labels import notes_of, numbered_alike, on_frames, read_series, with_later_frames
 from .remarks import remark, stated_in
 from .settings import Settings
 
@@ -62,7 +62,7 @@ def with_reference(labels: Volume, inputs: Inputs, settings: Settings) -> tuple[
         raise InputError(
             "The labels and the reference share no structure. Give their segments the same names or values."
         )
-    frames, notes = list(inputs.reference_frame), [*labels.notes, *reference.notes]
+    frames, notes = list(inputs.reference_frame), notes_of(labels, reference)
     cavity = next((each.value for each in labels.segments if each.structure == HEART[LEFT_VENTRICLE]), None)
     if not frames and cavity and len(voxels) == 2 < len(labels.voxels):
         sizes = np.ma.masked_equal(np.count_nonzero(labels.voxels == cavity, axis=(1, 2, 3)), 0)
@@ -70,4 +70,4 @@ def with_reference(labels: Volume, inputs: Inputs, settings: Settings) -> tuple[
         notes.append(f"The reference is compared with end-diastole and end-systole as measured here, frames {frames}.")
     voxels = on_frames(voxels, frames, len(labels.voxels), "reference", "--reference-frame")
     header = remark(stated_in(labels.remark)["convention"], stated_in(labels.remark, reference.remark)["credit"])
-    return replace(merged, notes=tuple(dict.fromkeys(notes)), sources=reference.sources, remark=header), voxels
+    return replace(merged, notes=tuple(notes), sources=reference.sources, remark=header), voxels

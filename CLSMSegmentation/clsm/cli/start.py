@@ -22,6 +22,8 @@ from .inputs import attach, in_time, read_inputs
 
 _WHOLES = (1, 100, 255, 65535)
 """What probabilities sum to, as fractions, in percent and in whole numbers of 8 or 16 bits."""
+UNMATCHED = "--leave has no effect, as there is no segment "
+
 _SUM_TOLERANCE, _CONFIDENT = 0.02, 0.95
 
 
@@ -86,7 +88,9 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cin
         Stroke(each.structure, each.value or each.layer + 1, each.identifier, frame=each.frame or 0): each
         for each in file.segments
     }
-    leave = [name for name in leave if not in_cine or matching([*own], name)]  # It may be one of several files.
+    if in_cine:  # It may be one of several files, of which another has the segment.
+        notes += [f"{UNMATCHED}{name!r}. Check its spelling." for name in leave if not matching([*own], name)]
+        leave = [name for name in leave if matching([*own], name)]
     named_frames = {each.frame for each in file.segments if each.frame is not None}
     frames = max(len(image.voxels), max(named_frames) + 1) if len(named_frames) > (0 if in_cine else 1) else 1
     if own and (
