@@ -22,7 +22,7 @@ from .model.objects import solve_objects
 from .model.slices import Slicing, choose_slicing
 from .parameters import Parameters, as_parameters
 from .results import Labelling, Refinement, Segmentation, Tracking
-from .run import Run, labelling, unsettled_flag
+from .run import Run, correction_flags, labelling
 from .solver.errors import InputError
 from .structures import OUTSIDE
 from .validation import (
@@ -161,7 +161,8 @@ def segment_heart(
         strokes: A label map with those values, and 4 for outside.
         find: With True, a network finds all three structures in short-axis MRI, and strokes correct it. Its weights
             are for non-commercial use. With False, the strokes alone decide, on any image, and a structure that is
-            painted nowhere is left out. None means True if there is no stroke.
+            painted nowhere is left out. None means True if there is no stroke. If no heart is recognised, heart
+            strokes alone decide, with a flag.
         priors: What is assumed about the heart.
 
     The other arguments are those of `segment`.
@@ -221,12 +222,10 @@ def refine(
     painted, wanted = wishes(problem.strokes, as_values(outside), invert=True)
     most = int(wanted.max(initial=0))
     labels = start.astype(start.dtype if most <= np.iinfo(start.dtype).max else np.min_scalar_type(most), order="C")
-    mends = bend(problem, slicing.stacked(labels), painted, wanted, progress=run.progress)
-    if not (converged := all(mend.converged for mend in mends)):
-        run.warn(unsettled_flag(settings))
-    if any(mend.leaked for mend in mends):
-        run.warn(Flag("leak", "A newly added part has probably leaked. Paint outside strokes where it should end."))
-    return run.ended(Refinement(labels=labels, converged=converged))
+    corrected = bend(problem, slicing.stacked(labels), painted, wanted, progress=run.progress)
+    for flag in correction_flags(corrected, settings):
+        run.warn(flag)
+    return run.ended(Refinement(labels=labels, converged=corrected.converged))
 
 
 def track_heart(

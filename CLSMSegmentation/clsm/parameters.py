@@ -38,7 +38,7 @@ class Parameters:
         barrier_smoothing: The σ in mm of a Gaussian that widens the barriers' steps. Strokes stay hard.
         solver: "multigrid" is the fast solver of each step, and "psor" is the paper's projected SOR.
         push: From -1 to 1. Negative values make the result smaller and positive ones larger, first where the image
-            leaves doubt. Each result lies within those of larger values, and strokes hold. Region model only.
+            leaves doubt. Strokes hold, and one object's result lies within those of larger values. Region model only.
     """
 
     model: Literal["region", "edge"] = "region"

@@ -6,11 +6,12 @@ import itertools
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
+from .correction.expected import Corrected
 from .flags import Flag
 from .model.boxes import joined
 from .model.cache import Cache
@@ -115,9 +116,9 @@ def labelling(
 
 
 def uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | None = None) -> np.ndarray:
-    """From 0 to 1 for each slice of `labels`, and below a half for the `painted` ones.
+    """From 0 to 1 for each slice of `labels`, and at most a half for the `painted` ones.
 
-    It grows with the pixels that differ from the slices on both sides, and with those that a network is `unsure` of.
+    It grows with the pixels that differ from each of the slices beside it, and those that a network is `unsure` of.
     Without a network, the slices past the painted ones count twice.
     """
     blank = np.zeros_like(labels[0])
@@ -133,6 +134,15 @@ def uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | No
 def unsettled_flag(parameters: Parameters, where: str = "", frame: int | None = None) -> Flag:
     advice = "Raise max_steps, or add strokes where the border has no edge to rest on."
     return Flag("unsettled", f"The contour was still moving after {parameters.max_steps} steps{where}. {advice}", frame)
+
+
+def correction_flags(corrected: Corrected, parameters: Parameters, frame: int | None = None) -> Iterator[Flag]:
+    where = "" if frame is None else f" in frame {frame}"
+    if not corrected.converged:
+        yield unsettled_flag(parameters, where, frame)
+    if corrected.leaked:
+        wording = f"A newly added part has probably leaked{where}. Paint outside strokes where it should end."
+        yield Flag("leak", wording, frame)
 
 
 def _guess_flag(label: int, several: bool, place: tuple[int, int], slicing: Slicing, is_flat: bool) -> Flag:

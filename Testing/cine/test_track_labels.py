@@ -77,3 +77,23 @@ def test_a_leak_on_the_painted_frame_is_reported_with_its_place():
     with pytest.warns(clsm.SegmentationWarning, match="probably leaked in frame"):
         result = clsm.track_labels(film(np.zeros((2, 200, 200))), {1: strokes}, outside=2)
     assert [flag.label for flag in result.flags if flag.code == "leak"] == [1]
+
+
+def test_a_correction_that_leaks_is_reported_as_refine_reports_it():
+    start, strokes = ball((128, 128), (20, 20), 10).astype(np.uint8), ball((128, 128), (110, 110), 2).astype(np.uint8)
+    frames = film([start, start], noise=0.1)
+    frames[:, 70:, 70:] += np.outer(*[np.linspace(0, 1, 58)] * 2)  # A bright corner that has no edge.
+    alone = clsm.refine(frames[1], start, strokes, on_warning=lambda _: None)
+    result = clsm.track_labels(frames, {1: strokes}, start={0: start, 1: start}, on_warning=lambda _: None)
+    assert [flag.code for flag in alone.flags] == ["leak"]
+    assert [(flag.code, flag.frame) for flag in result.flags] == [("leak", 1)]
+
+
+def test_a_start_is_unsettled_only_where_a_stroke_corrects_it():
+    truth = np.array([ball((64, 64), (32, 32), 15)] * 2)
+    start, strokes = ball((64, 64), (32, 32), 9).astype(np.uint8), np.zeros((64, 64), np.uint8)
+    strokes[32, 42:46] = 1
+    options = {"start": {0: start, 1: start}, "parameters": clsm.Parameters(max_steps=1), "on_warning": lambda _: None}
+    assert clsm.track_labels(film(truth), **options).converged
+    result = clsm.track_labels(film(truth), {1: strokes}, **options)
+    assert not result.converged and [(flag.code, flag.frame) for flag in result.flags] == [("unsettled", 1)]

@@ -25,6 +25,13 @@ def test_a_disc_is_found_between_its_strokes(parameters, each_backend):
     assert np.array_equal(result.mask, result.level_set < 0)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("extreme", [{"epsilon": 1e-25}, {"smoothness": 1e-40}])
+def test_an_overflow_is_refused_and_never_counts_as_settled(extreme, each_backend):
+    with pytest.raises(clsm.InputError, match="overflowed"):
+        clsm.segment(IMAGE, R < 10, ring(R, 32), parameters=clsm.Parameters(**extreme))
+
+
 def test_the_result_is_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
         clsm.segment(IMAGE, R < 3).converged = False

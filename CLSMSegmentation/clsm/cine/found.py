@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..correction.expected import Corrected
 from ..flags import Flag
 from ..heart import doubts
 from ..heart.borders import Expected, solve_stack
@@ -37,13 +38,13 @@ class FoundBeat:
             yield t, solve_stack(cine.problem(t), expected, cine.labels, self._priors)
             cine.progress((t + 1) / (len(cine.frames) + 1))
 
-    def corrected(self, t: int) -> np.ndarray:
+    def corrected(self, t: int) -> Corrected:
         """The labels of a frame whose strokes the network has seen."""
         cine, strokes = self._cine, self._cine.keys[t]
         plain = self._expected(t)
         expected = self._finder.informed(plain, self._finder.odds(cine.frames[t], strokes=strokes), strokes)
         patches = solve_stack(cine.problem(t, strokes), expected, cine.labels, self._priors)
-        return paint_labels(np.zeros(strokes.shape, np.uint8), patches)
+        return Corrected(paint_labels(np.zeros(strokes.shape, np.uint8), patches), all(p.converged for p in patches))
 
     def doubts(self, labels: np.ndarray) -> Iterator[Flag]:
         """About the solved frames that give the ejection fractions."""
@@ -60,7 +61,7 @@ class FoundBeat:
 
     @functools.cached_property
     def _mass(self) -> int:
-        """That of the start, or else of the first frame, which scanners take at end-diastole."""
+        """The wall's voxels in the start that has the most, or else in frame 0, which scanners take at end-diastole."""
         cine = self._cine
         given = [int(np.count_nonzero(labels == MYOCARDIUM)) for labels in cine.start.values()]
         return max(given, default=0) or self._finder.expected(cine.frames[0], self._own(0)).mass
@@ -76,7 +77,7 @@ class FoundBeat:
         cine, count = self._cine, len(self._cine.frames)
         cine.blank.on_step()
         nearest = min(cine.start, key=lambda known: min((known - t) % count, (t - known) % count), default=None)
-        # In a dense cine every other frame is mirrored, so its neighbours give a frame its second opinion.
+        # In a dense cine only the odd frames are mirrored. Averaging with the neighbours then replaces a second pass.
         mirrors = (bool(t % 2),) if count >= DENSE else (False, True)
         return self._finder.odds(cine.frames[t], mirrors, guide=None if nearest is None else cine.start[nearest])
 

@@ -12,19 +12,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..correction.expected import Bodies, bent
+from ..correction.expected import Bodies, Corrected, corrected_copy
 from ..flags import Flag
 from ..model.cache import remembered
 from ..model.patches import Patch, paint_labels
 from ..model.problem import Problem
-from ..run import unsettled_flag
+from ..run import correction_flags, unsettled_flag
 from .fading import fade
 
 Solved = Iterator[tuple[int, Sequence[Patch]]]
 """Frames with their patches. A frame may come several times."""
 
 DENSE = 16
-"""A cycle of this many frames shows the beat smoothly. With under half as many, the frames do not steady each other."""
+"""From this many frames on, each is fully averaged with its neighbours. Below half as many, each stands alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,10 @@ class Cine:
     @functools.cached_property
     def masks(self) -> dict[int, np.ndarray]:
         """The start, with any structure that its frame's strokes add to it."""
-        added = {t: strokes for t, strokes in self.described.items() if t in self.start}
-        return {**self.start, **{t: bent(self.problem(t, s), self.start[t], self.bodies) for t, s in added.items()}}
+        return {
+            t: corrected_copy(self.problem(t, self.described.get(t)), labels, self.bodies).labels
+            for t, labels in self.start.items()
+        }
 
     def problem(self, t: int, strokes: np.ndarray | None = None) -> Problem:
         return replace(self.blank, image=self.frames[t], strokes=self.blank.strokes if strokes is None else strokes)
@@ -74,7 +76,7 @@ def track(
     cine: Cine,
     source: Callable[[], Solved],
     key: tuple,
-    corrected: Callable[[int], np.ndarray] | None = None,
+    corrected: Callable[[int], Corrected] | None = None,
     doubts: Callable[[np.ndarray], Iterable[Flag]] = lambda _: (),
 ) -> tuple[np.ndarray, list[Flag]]:
     """The labels [t, k, j, i] and what to check in them.
@@ -91,13 +93,14 @@ def track(
     changes = {}
     for t in sorted({*cine.keys, *cine.start}):
         blank.on_step()
-        before = labels[t].copy()
+        before, problem = labels[t].copy(), cine.problem(t, cine.keys.get(t))
         if corrected is not None and t not in cine.start:
             solve = functools.partial(corrected, t)
         else:
-            solve = functools.partial(bent, cine.problem(t, cine.keys.get(t)), cine.start.get(t, before), cine.bodies)
-        after = remembered(cache, (run, t), [cine.keys.get(t, blank.strokes)], solve)
-        changes[t], labels[t] = (before, after), after
+            solve = functools.partial(corrected_copy, problem, cine.start.get(t, before), cine.bodies)
+        after = remembered(cache, (run, t), [problem.strokes], solve)
+        changes[t], labels[t] = (before, after.labels), after.labels
+        flags = [*flags, *correction_flags(after, blank.parameters, t)]
     fade(blank, labels, changes, cine.keys, {*cine.start, *cine.described})
     seen = {(t, k) for t, each in cine.keys.items() for k in np.flatnonzero(each.any(axis=(1, 2))).tolist()}
     flags = [f for f in flags if f.slice is None or not (f.frame in cine.start or (f.frame, f.slice) in seen)]
@@ -119,8 +122,9 @@ def _collected(
     leaks: dict[int, int] = {}
     for t, patches in source():
         paint_labels(labels[t], patches)
-        unsettled |= {t for patch in patches if not patch.converged}
-        leaks = {patch.label: t for patch in patches if patch.guess} | leaks
+        if t not in cine.start:  # There, the start takes the place of these labels.
+            unsettled |= {t for patch in patches if not patch.converged}
+            leaks = {patch.label: t for patch in patches if patch.guess} | leaks
     wording = (
         "The border{} has probably leaked in frame {}: much of it lies neither on an edge nor near an outside stroke. "
         "Paint outside strokes where it should end."

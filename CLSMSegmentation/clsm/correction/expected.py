@@ -1,12 +1,13 @@
 """Bends expected labels around the strokes that contradict them. Masks, hearts and tracked frames all come here.
 
-First, whatever a stroke crosses out leaves its slice. Then each remaining mark is mended, the largest first.
+In slice mode, whatever a stroke crosses out first leaves its slice. Then each mark is mended, the largest first.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,26 +22,33 @@ Bodies = Sequence[Sequence[int]]
 """Each entry lists labels that are crossed out together, such as a cavity and its wall."""
 
 
+class Corrected(NamedTuple):
+    """Labels that agree with the strokes, whether every mend has settled, and whether a new part may have leaked."""
+
+    labels: np.ndarray
+    converged: bool = True
+    leaked: bool = False
+
+
 def wishes(strokes: np.ndarray, labels: Sequence[int], *, invert: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The painted voxels, and what each must get: its value if that is among the `labels`, or with `invert` is not."""
+    """The painted voxels and the label that each must get. Values that are not `labels` get 0; `invert` swaps that."""
     painted = painted_voxels(strokes)
     values = strokes[tuple(painted.T)]
     return painted, np.where(np.isin(values, labels, invert=invert), values, 0)
 
 
-def bent(problem: Problem, expected: np.ndarray, bodies: Bodies) -> np.ndarray:
-    """New labels that agree with the problem's strokes. If it is solved in slices, only the painted ones change.
+def corrected_copy(problem: Problem, expected: np.ndarray, bodies: Bodies) -> Corrected:
+    """`expected` after the problem's strokes have corrected it. In slice mode, unpainted slices stay as they are.
 
     A stroke value that is in none of the `bodies` means outside.
     """
     painted, wanted = wishes(problem.strokes, [label for body in bodies for label in body])
     if np.array_equal(expected[tuple(painted.T)], wanted):
-        return expected
-    labels = expected.copy()
-    bend(problem, labels, painted, wanted, bodies)
-    unpainted = problem.in_slices & (np.bincount(painted[:, 0], minlength=len(labels)) == 0)
-    labels[unpainted] = expected[unpainted]
-    return labels
+        return Corrected(expected)
+    result = bend(problem, expected.copy(), painted, wanted, bodies)
+    unpainted = problem.in_slices & (np.bincount(painted[:, 0], minlength=len(expected)) == 0)
+    result.labels[unpainted] = expected[unpainted]
+    return result
 
 
 def bend(
@@ -50,7 +58,7 @@ def bend(
     wanted: np.ndarray,
     bodies: Bodies | None = None,
     progress: Callable[[float], None] = lambda share: None,
-) -> list[Mend]:
+) -> Corrected:
     """Change `labels` in place until the `painted` voxels, one in each row, have their `wanted` labels.
 
     Without `bodies`, a label is crossed out with those that it encloses. A mend may run over another stroke, which
@@ -73,7 +81,7 @@ def bend(
                 _apply(problem, labels, mark, mends[-1])
             mended[rows] = True
             progress(float(mended.mean()))
-    return mends
+    return Corrected(labels, all(each.converged for each in mends), any(each.leaked for each in mends))
 
 
 def _bounds(problem: Problem, voxel: np.ndarray) -> Box:
@@ -136,6 +144,6 @@ def _apply(problem: Problem, labels: np.ndarray, mark: Mark, found: Mend) -> Non
     for loser in np.unique(before[found.gained]).tolist():
         taken, lost = listed(found.box, found.gained & (before == loser)), replace(mark, wrong=loser)
         taken = np.concatenate([taken, crumbs(problem, labels, lost, taken)])
-        if loser:  # If the label has left a thick slice, that does not make a leak of the slices beyond.
+        if loser:  # If none of the label is left beside the mend, its other slices must not count as a leak.
             remains = (labels[replace(mark, voxels=taken).around(1, (1, 1, 1))] == loser).any()
             cut_off(problem, labels, lost, taken, found.depth, leaks=bool(remains))

@@ -32,7 +32,7 @@ def new_part(problem: Problem, labels: np.ndarray, mark: Mark, seen: Box, reach:
 
 
 def _expected(problem: Problem, labels: np.ndarray, mark: Mark, near: Box) -> np.ndarray | None:
-    """If the next thick slice has the label, the mark widened to the label's width there. This is a mask on a slice."""
+    """The mark, widened to the label's width on a thick slice beside it. None if neither slice has the label there."""
     if not problem.in_slices:
         return None
     marked = mask_on(near, mark.voxels)

@@ -1,4 +1,4 @@
-"""The files that report a record. The command line and Slicer write the same ones."""
+"""The files that report a record, for the command line and for Slicer."""
 
 import json
 from collections.abc import Callable, Mapping

@@ -29,7 +29,8 @@ PAPILLARY = 0.1
 """Muscle within the left cavity costs only this share, as the papillary muscles lie there."""
 
 SHADING = 0.7
-"""Away from strokes, the intensity of a slice's expected wall has this share in what counts as muscle there."""
+"""Away from strokes, the intensity of a slice's expected wall has this share in what counts as muscle there.
+The right ventricle, which lies farther off, takes half of it."""
 
 
 def blood_level(values: np.ndarray, cavity: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ..correction.expected import bent
+from ..correction.expected import corrected_copy
 from ..model.boxes import Box, bounding_box, grown, joined, placed, within
 from ..model.cache import remembered
 from ..model.edges import edge_map
@@ -99,7 +99,7 @@ def solve_stack(
     """The patches of the `wanted` labels: on each slice, or in 3D if the problem asks for that."""
     expected, spacing, patches = expected.covering(problem.strokes), problem.spacing, []
     problem = replace(problem, image=expected.image, strokes=problem.strokes[:, expected.box[0], expected.box[1]])
-    depths = _bent_depths(replace(problem, in_slices=True), expected, wanted)
+    depths, converged = _bent_depths(replace(problem, in_slices=True), expected, wanted)
     if not problem.in_slices:
         depths = np.array(
             [blur(each, min(spacing), (spacing[0], np.inf, np.inf)) for each in depths.clip(-SHAPE, SHAPE)]
@@ -111,20 +111,20 @@ def solve_stack(
         key = *(side.start for side in box), spacing, problem.in_slices, problem.parameters, priors, tuple(wanted)
         patches += remembered(problem.cache, key, [part.strokes, depths[:, slices], part.image], solve)
         progress(slices.stop / (len(problem.image) + 1))
-    return patches
+    return patches if converged else [replace(patch, converged=False) for patch in patches]
 
 
-def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) -> np.ndarray:
-    """The expected depths, with full force wherever a correction has moved a border."""
+def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) -> tuple[np.ndarray, bool]:
+    """The expected depths, at full force where a correction changes the side, and whether the corrections settled."""
     if not problem.strokes.any():
-        return expected.depths
+        return expected.depths, True
     before, strokes = expected.labels, problem.strokes
     if MYOCARDIUM not in wanted:  # An outside stroke may then run in the wall.
         before[before == MYOCARDIUM] = 0
     # Near the apex, a stroke opens a small cavity in a closed wall. It does not rename the whole wall.
     closed = (before == MYOCARDIUM) & ~(before == LEFT_VENTRICLE).any(axis=(1, 2), keepdims=True)
     opened = ndimage.maximum_filter(strokes == LEFT_VENTRICLE, (1, 3, 3)) & closed & (strokes != MYOCARDIUM)
-    after = bent(problem, np.where(opened, np.uint8(LEFT_VENTRICLE), before), VENTRICLES)
+    after, converged, _ = corrected_copy(problem, np.where(opened, np.uint8(LEFT_VENTRICLE), before), VENTRICLES)
     for label in wanted:  # On a slice that lacked it, a structure grows no farther than it lies on the slices beside.
         known = before == label
         if (new := (after == label) & ~known.any(axis=(1, 2), keepdims=True)).any() and known.any():
@@ -134,7 +134,7 @@ def _bent_depths(problem: Problem, expected: Expected, wanted: Collection[int]) 
     for depth, enclosed in zip(depths, ENCLOSED, strict=True):
         inside = np.isin(after[changed], enclosed)
         depth[changed] = np.where(inside == (depth[changed] < 0), depth[changed], np.where(inside, -SHAPE, SHAPE))
-    return depths
+    return depths, converged
 
 
 def _solve(problem: Problem, depths: np.ndarray, box: Box, wanted: Collection[int], priors: HeartPriors) -> list[Patch]:

@@ -22,7 +22,7 @@ BAND = 0.45
 """The right ventricle ends where a band this much darker parts its atrium from its outflow tract."""
 
 RUN = 0.65
-"""If more than this share of the slices within the painted range are painted, the heart ends with the strokes."""
+"""A ventricle ends with its strokes if they describe over this share of their range, and nothing is painted beyond."""
 
 
 def find_presence(view: View, described: np.ndarray, outlines: np.ndarray) -> np.ndarray:

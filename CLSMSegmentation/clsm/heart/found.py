@@ -71,7 +71,7 @@ class Finder:
     def informed(self, plain: Expected, odds: np.ndarray, strokes: np.ndarray) -> Expected:
         """`plain`, moved on the painted slices towards the `odds` of a network that has seen the strokes.
 
-        They count fully where three kinds of stroke describe a slice. A lone correction can mislead the network.
+        They count a third for each stroke value on a slice, up to 1, as a lone correction can mislead the network.
         """
         kinds = sum((strokes == value).any(axis=(1, 2), keepdims=True) for value in range(1, OUTSIDE + 1))
         change = self.window.back(odds / np.float32(SLOPE), SHAPE) - plain.depths

@@ -1,4 +1,4 @@
-"""The outline of the right ventricle: [slice, point]. It may reach into the left one, which is taken out later."""
+"""The outline of the right ventricle: [slice, point]. It may overlap the left one, which `borders` takes out."""
 
 from __future__ import annotations
 
@@ -98,6 +98,7 @@ def _septum(rays: Rays, left: np.ndarray | None) -> np.ndarray:
 def _outline(
     rays: Rays, values: np.ndarray, start: np.ndarray, cost: np.ndarray, septum: np.ndarray, convex: bool
 ) -> np.ndarray:
+    """Decide the border: add the image's cost to `cost`, trace the rays, stop just past the septum, and add the rim."""
     # The thin wall is never as dark as muscle, so the darkest place on each ray that leaves the blood counts as 0.
     darkest = np.where(beyond(start), values, 1).min(axis=2)
     floor = per_ray(curves.smoothed(np.maximum(darkest, 0) * (darkest < FAINT)))

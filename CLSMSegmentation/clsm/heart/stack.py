@@ -80,9 +80,10 @@ def look_for_heart(
     any_axis: bool,
     can_do_without: bool,
 ) -> tuple[Finder | None, Slicing]:
-    """The heart in some of the caller's frames, and their slicing. Cubic voxels do not tell it, so each axis is tried.
+    """The `Finder` for some of the caller's frames, and the slicing in which it has seen a heart.
 
-    If no heart is recognised, that is an error unless the run `can_do_without` the network.
+    With `any_axis` and nearly cubic voxels, each axis is tried. If no heart is recognised, that is an error unless
+    the run `can_do_without` the network.
     """
     if parameters.model == "edge":
         raise InputError(

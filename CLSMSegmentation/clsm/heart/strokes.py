@@ -69,7 +69,7 @@ class Strokes:
         return np.where(count > 0, met.mean(axis=1), -1)
 
     def described(self) -> np.ndarray:
-        """The mask [ventricle, k] of the slices that the strokes describe."""
+        """[ventricle, k]: whether the strokes surround the ventricle there nearly as well as on its best slice."""
         left = LEFT_VENTRICLE if LEFT_VENTRICLE in self.labels else MYOCARDIUM
         around_left = self.enclosure(left, [OUTSIDE] if left == MYOCARDIUM else [RIGHT_VENTRICLE, MYOCARDIUM, OUTSIDE])
         if left == LEFT_VENTRICLE and MYOCARDIUM in self.labels:  # Corrections outside the wall can add up to a loop.

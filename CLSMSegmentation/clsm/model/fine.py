@@ -1,7 +1,7 @@
 """The fine level of the general model, which finds the border on voxels in a narrow band around the coarse one.
 
     g = 1 − EASE · clarity
-    force = (local contrast + g · evidence + push) / (SMOOTHING · smoothness)
+    force = (local contrast + band · (g · evidence + push)) / (SMOOTHING · smoothness)
             − TETHER · coarse level set / cell
 
 The band is solved tile by tile, so time and memory follow the border. A later run solves only what has changed.

@@ -8,7 +8,7 @@ from ..solver import settle
 from .barriers import smooth_barriers, step_barriers
 from .problem import Problem
 
-# In voxel widths, so that the solver sees the same problem at any resolution.
+# Heights are in voxel widths and time steps in their squares, so the solver sees one problem at any resolution.
 REGION = {"height": 1.0, "epsilon": 0.5, "time_step": 10.0}
 EDGE = {"height": 4.0, "epsilon": 0.01, "time_step": 2.0}
 

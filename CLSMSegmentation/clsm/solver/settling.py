@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from .errors import InputError
 from .stepping import Stepper
 from .system import System, new_system
 
 HORIZON = 50.0
 """A voxel heads for a sign change if it would get there within this many usual steps at its present speed."""
 SLEEP = 0.2
-"""A voxel leaves the band if neither it nor a neighbour changes by this share of `rest`. More freezes slow fronts."""
+"""A voxel sleeps if neither it nor a neighbour changes by this share of `rest`. A larger one freezes fronts."""
 FEWEST_SWEEPS, MOST_SWEEPS = 3, 16
 """The sweeps for a step on the band. Few suffice on a thin band, but the wide free regions of a long run need more."""
 
@@ -59,6 +61,7 @@ def settle(
             alone makes of u = 0 in one step.
         rest: The contour has settled when no value beside it, and none that heads for a sign change, changes by more
             than this in a step. For a step that is shorter than the `usual_step`, the limit shrinks in proportion.
+            The residual must be within `tolerance` too, unless the whole band sleeps.
         tolerance: The residual at which a step counts as solved. None takes it from `rest`.
         on_step: Gets the number of steps done, at short intervals. It may raise to end the run.
     """
@@ -77,7 +80,7 @@ def settle(
     limits = [np.float32(limit) for limit in (SLEEP * rest, rest, HORIZON / pace)]
     stepper, converged = Stepper(system, epsilon, solver, lambda: on_step(steps)), False
     awake, omega = _restless(system, u) if banded else np.ones(u.size, bool), stepper.best_omega(time_step)
-    with np.errstate(all="ignore"):  # An overflow shows in the residual.
+    with np.errstate(all="ignore"):
         while steps < max_steps and not converged:
             if banded or not steps:
                 stepper.work_on(awake)
@@ -91,11 +94,13 @@ def settle(
             steps += 1
             moving = [stepper.kernels.review(system, voxels, awake, *limits) for voxels in stepper.portions()]
             converged = (not any(moving) and stepper.residual() <= tolerance) or not awake.any()
+    if not math.isfinite(u.max()):
+        raise InputError("The level set has overflowed. Bring smoothness, epsilon and time_step nearer to 1.")
     return Settled(u, steps, bool(measurable and converged))
 
 
 def _restless(s: System, u: np.ndarray) -> np.ndarray:
-    """A flat mask of the voxels that the first step can move: the force is not held there, or a neighbour differs."""
+    """A flat mask of the voxels that the force pushes and no barrier stops, or that differ from a neighbour."""
     restless = (s.force > 0) & (s.u > s.lower)
     np.less(s.u, s.upper, out=restless, where=s.force < 0)
     for axis in range(u.ndim):

@@ -85,7 +85,10 @@ def solve(
     cancel: Callable[[], bool] | None = None,
     cache: clsm.Cache | None = None,
 ) -> Solution:
-    """Segment a volume, or track a cine if `image` is [t, k, j, i]. With a `start` of that shape, correct that."""
+    """Segment a volume, or track a cine if `image` is [t, k, j, i].
+
+    With a `start` of the image's shape, `refine` corrects that instead. In a cine, only the painted frames then change.
+    """
     options = options or Options()
     options.check(plan, cine=image.ndim == 4 and start is None, refines=start is not None)
     if start is not None and image.ndim == 4:
