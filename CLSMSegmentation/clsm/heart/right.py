@@ -16,7 +16,7 @@ from .view import View
 STIFFNESS = 0.6
 """The cost of each mm by which the border changes from one ray to the next."""
 
-RIM = 1.8
+RIM = 1.7
 """Experts draw the border about this many mm beyond the steepest drop: more where trabeculae blur it, else less."""
 
 DEEPEST = 10.0
