@@ -133,3 +133,12 @@ def test_slices_that_differ_in_brightness_do_not_end_the_heart(phantom, three):
     image = phantom.image * np.array([1, 1, 1, 0.5, 0.6, 1, 1.6, 1.5, 1, 1, 1, 1])[:, None, None]
     three[np.arange(12) != 5] = 0
     assert mean_dice(segment(phantom, three, image)[2:8], phantom.truth[2:8]) > 0.85
+
+
+def test_strokes_in_a_closed_cavity_do_not_spoil_the_slice_where_it_is_open(phantom):
+    image, strokes = phantom.image.copy(), phantom.strokes.copy()
+    closed = np.arange(len(image)) != 2
+    image[closed] = np.where(phantom.truth == LEFT_VENTRICLE, np.median(image[phantom.truth == MYOCARDIUM]), image)[
+        closed
+    ]
+    assert mean_dice(segment(phantom, strokes, image)[2], phantom.truth[2]) > 0.92

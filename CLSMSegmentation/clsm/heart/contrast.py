@@ -82,10 +82,10 @@ def learn_contrast(
     values, labels = image[k, j, i].astype(float), strokes.labels[chosen]
     wall = labels == MYOCARDIUM
     pool = labels == (LEFT_VENTRICLE if LEFT_VENTRICLE in labels else RIGHT_VENTRICLE)
-    blood = values[pool]
+    blood, planes = values[pool], k[pool]
     if not pool.any():  # The cavity lies between the wall's strokes and their centre.
         rows, columns = (np.rint((3 * index[wall].mean() + index[wall]) / 4).astype(int) for index in (j, i))
-        blood = image[k[wall], rows, columns].astype(float)
+        blood, planes = image[k[wall], rows, columns].astype(float), k[wall]
     middle = quantile(blood, 0.5)
     if wall.any():
         muscle = quantile(values[wall], 0.5)
@@ -95,13 +95,20 @@ def learn_contrast(
         around = thinned(image[described, box[0], box[1]])
         muscle = max(quantile(around, 0.25), quantile(around, 0.75), key=lambda level: abs(level - middle))
         muscle = _past_blood(image, (k[pool], j[pool], i[pool]), spacing, middle, muscle)
-    contrast = Intensities(muscle, quantile(blood, BLOOD_SHARE if middle > muscle else 1 - BLOOD_SHARE), 1.0)
+    contrast = Intensities(muscle, _blood_level(blood, planes, muscle), 1.0)
     values, spreads = contrast.scaled(values), []
     for plane in np.unique(k[wall]):
         own = values[pool & (k == plane)]
         spreads.append(values[wall & (k == plane)].std() / (max(quantile(own, BLOOD_SHARE), FAINT) if own.size else 1))
     spread = quantile(np.array(spreads or [0]), 0.5)
     return Intensities(contrast.muscle, contrast.blood, 1 / (1 + (spread / NOISE) ** 2))
+
+
+def _blood_level(values: np.ndarray, planes: np.ndarray, muscle: float) -> float:
+    """Strokes in a closed cavity lie on muscle. So the slice with the plainest blood counts as much as all together."""
+    samples = [values, *(values[planes == plane] for plane in np.unique(planes))]
+    overall, *each = (quantile(own, BLOOD_SHARE if quantile(own, 0.5) > muscle else 1 - BLOOD_SHARE) for own in samples)
+    return (overall + max(each, key=lambda level: abs(level - muscle))) / 2
 
 
 def _past_blood(
