@@ -119,8 +119,7 @@ class Job:
         frame = self.frame if self.tracks else 0
         if self.start or self.growsInPlace or frame not in self.plan.frames or not (self.tracks or self.plan.find):
             return None
-        own = {stroke: label for stroke, label in self.plan.labels.items() if stroke.frame == frame}
-        draft = replace(self, tracks=False, isDraft=True, plan=replace(self.plan, labels=own, masks={}))
+        draft = replace(self, tracks=False, isDraft=True, plan=self.plan.on_frame(frame))
         if not (self.guide or self.plan.find) and self.plan.frames == [frame]:
             return draft
         if earlier and all(getattr(earlier[0], name) == getattr(self, name) for name in _SAME_FOR_DRAFT):

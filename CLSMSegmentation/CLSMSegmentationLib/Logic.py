@@ -304,7 +304,7 @@ class CLSMSegmentationLogic(ScriptedLoadableModuleLogic):
         for warning in solution.warnings:
             logging.warning(warning)
         labels = [target.label for target in job.targets if surface]
-        return self.store(job, addSurfaces(solution, labels, job.grid.matrix), output)
+        return self.store(job, addSurfaces(solution, labels, job.grid.matrix) if labels else solution, output)
 
 
 def heartStrokes() -> list[tuple[str, Structure, Role]]:

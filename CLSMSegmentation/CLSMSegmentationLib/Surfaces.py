@@ -18,6 +18,8 @@ from scipy import ndimage
 from slicer.i18n import tr as _
 
 import clsm.surface
+from clsm.model.boxes import grown
+from clsm.model.slices import COARSE
 from clsm.strokes import Solution
 
 from .Geometry import VoxelGrid, boxAround, readLabelmap
@@ -44,11 +46,11 @@ def surfacesOf(solution: Solution) -> Mapping[int, vtk.vtkPolyData]:
 def addSurfaces(solution: Solution, labels: Iterable[int], ijkToRas: np.ndarray) -> SolutionWithSurfaces:
     """Add each object's zero level, or for graph cuts the border of its voxels. It may run in a worker thread."""
     surfaces, spacing = {}, np.linalg.norm(ijkToRas[:3, 2::-1], axis=0)
-    whole = tuple(slice(max(side.start - _MARGIN, 0), side.stop + _MARGIN) for side in boxAround(solution.labels))
+    whole = grown(boxAround(solution.labels), [_MARGIN] * 3, solution.labels.shape)
     for label in labels:
         mask, steps = solution.labels[whole] == label, np.ones(3, int)
         if (count := np.count_nonzero(mask)) > _LARGE and count > _BULKY * mask[boxAround(mask)].size:
-            steps[spacing < 1.5 * spacing.min()] = 2
+            steps[spacing < COARSE * spacing.min()] = 2
         box = tuple(slice(side.start, side.stop, step) for side, step in zip(whole, steps.tolist(), strict=True))
         if solution.level_set and count:
             levelSet = solution.level_set(label)[box].copy()  # The level set of the whole grid can go at once.

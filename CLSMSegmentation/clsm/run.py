@@ -84,9 +84,18 @@ class Run:
 
 
 def labelling(
-    run: Run, slicing: Slicing, problem: Problem, objects: tuple[int, ...], patches: Sequence[Patch]
+    run: Run,
+    slicing: Slicing,
+    problem: Problem,
+    objects: tuple[int, ...],
+    patches: Sequence[Patch],
+    painted: np.ndarray | None = None,
+    unsure: np.ndarray | None = None,
 ) -> Labelling:
-    """The result that the patches make. What is wrong with them is flagged."""
+    """The result that the patches make. What is wrong with them is flagged.
+
+    `painted` and `unsure` go to `_uncertainty`. By default, a slice is painted if it has strokes or an expected region.
+    """
     labels = paint_labels(np.zeros(problem.image.shape, np.min_scalar_type(max(objects))), patches)
     converged, across = all(patch.converged for patch in patches), slicing.axis - slicing.first
     if not converged:
@@ -100,7 +109,9 @@ def labelling(
     for patch in patches:
         if patch.guess:
             run.warn(_guess_flag(patch.label, len(objects) > 1, patch.guess, slicing, len(labels) == 1))
-    given = [np.moveaxis(each, across, 0).max(axis=(1, 2)) for each in (problem.strokes, *problem.expected.values())]
+    if painted is None:
+        given = problem.strokes, *problem.expected.values()
+        painted = np.any([np.moveaxis(each, across, 0).max(axis=(1, 2)) for each in given], axis=0)
     stack = np.moveaxis(labels[(*box[:across], slice(None), *box[across + 1 :])], across, 0)
     return Labelling(
         labels=slicing.restored(labels),
@@ -108,14 +119,14 @@ def labelling(
         converged=converged,
         mode=slicing.mode,
         axis=slicing.axis,
-        uncertainty=uncertainty(stack, np.any(given, axis=0)),
+        uncertainty=_uncertainty(stack, painted, unsure),
         _patches=patches,
         _slicing=slicing,
         _height=barrier_height(problem.coupled(problem.spacing), forced=problem.parameters.model == "region"),
     )
 
 
-def uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | None = None) -> np.ndarray:
+def _uncertainty(labels: np.ndarray, painted: np.ndarray, unsure: np.ndarray | None) -> np.ndarray:
     """From 0 to 1 for each slice of `labels`, and at most a half for the `painted` ones.
 
     It grows with the pixels that differ from each of the slices beside it, and those that a network is `unsure` of.

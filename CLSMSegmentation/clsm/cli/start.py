@@ -22,9 +22,9 @@ from .inputs import attach, in_time, read_inputs
 
 _WHOLES = (1, 100, 255, 65535)
 """What probabilities sum to, as fractions, in percent and in whole numbers of 8 or 16 bits."""
-UNMATCHED = "--leave has no effect, as there is no segment "
-
 _SUM_TOLERANCE, _CONFIDENT = 0.02, 0.95
+
+UNMATCHED = "--leave has no effect, as there is no segment "
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +89,9 @@ def load_start(file: Volume, image: Volume, leave: Sequence[str] = (), *, in_cin
         for each in file.segments
     }
     if in_cine:  # It may be one of several files, of which another has the segment.
-        notes += [f"{UNMATCHED}{name!r}. Check its spelling." for name in leave if not matching([*own], name)]
-        leave = [name for name in leave if matching([*own], name)]
+        unmatched = [name for name in leave if not matching([*own], name)]
+        notes += [f"{UNMATCHED}{name!r}. Check its spelling." for name in unmatched]
+        leave = [name for name in leave if name not in unmatched]
     named_frames = {each.frame for each in file.segments if each.frame is not None}
     frames = max(len(image.voxels), max(named_frames) + 1) if len(named_frames) > (0 if in_cine else 1) else 1
     if own and (

@@ -86,13 +86,12 @@ def learn_contrast(
     if not pool.any():  # The cavity lies between the wall's strokes and their centre.
         rows, columns = (np.rint((3 * index[wall].mean() + index[wall]) / 4).astype(int) for index in (j, i))
         blood, planes = image[k[wall], rows, columns].astype(float), k[wall]
-    middle = quantile(blood, 0.5)
     if wall.any():
         muscle = quantile(values[wall], 0.5)
     else:
         inside = (strokes.array[described] % OUTSIDE).any(axis=0)
         box = grown(bounding_box(inside) or (), margins_for(SURROUNDINGS, spacing), inside.shape)
-        around = thinned(image[described, box[0], box[1]])
+        around, middle = thinned(image[described, box[0], box[1]]), quantile(blood, 0.5)
         muscle = max(quantile(around, 0.25), quantile(around, 0.75), key=lambda level: abs(level - middle))
         muscle = _past_blood(image, (k[pool], j[pool], i[pool]), spacing, middle, muscle)
     contrast = Intensities(muscle, _blood_level(blood, planes, muscle), 1.0)

@@ -35,7 +35,6 @@ RIM = 0.75
 BLURRED = 1.45
 """In a clear image, that goes from this many mm among trabeculae to none where blood meets muscle sharply."""
 
-
 _OFFSETS = np.arange(-6, 7, 2)
 
 

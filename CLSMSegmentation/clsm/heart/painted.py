@@ -75,12 +75,13 @@ def trace_heart(
     """The heart that a stack's own strokes describe, and on which slices [ventricle, k] they describe it."""
     strokes = Strokes(painted, spacing[1:])
     described = strokes.described()
-    contrast = learn_contrast(image, strokes, described.max(axis=0), spacing[1:])
+    slices = described.max(axis=0)
+    contrast = learn_contrast(image, strokes, slices, spacing[1:])
     if (strokes.labels > MYOCARDIUM).all() and relabel_walls(image, strokes, contrast, spacing[1:]):
-        contrast = learn_contrast(image, strokes, described.max(axis=0), spacing[1:])
+        contrast = learn_contrast(image, strokes, slices, spacing[1:])
     view = View(image, strokes, spacing, contrast)
     trace = functools.partial(find_outlines, view, described, priors)
-    used = np.array([*strokes.index, strokes.labels]).compress(described.max(axis=0)[strokes.index[0]], axis=1)
+    used = np.array([*strokes.index, strokes.labels]).compress(slices[strokes.index[0]], axis=1)
     key = find_outlines, spacing, priors, view.clarity
     outlines = remembered(cache, key, [described, used, view.image], trace)
     return Traced(view, outlines, find_presence(view, described, outlines)), described

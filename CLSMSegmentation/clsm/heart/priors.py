@@ -20,6 +20,7 @@ class HeartPriors:
     """What is assumed about a heart. Strokes outrank all of it.
 
     The three shapes apply only to outlines that are traced without the network.
+
     Attributes:
         size: The heart's width relative to an adult human's, such as 0.1 for a mouse. It scales every default length.
         convex_cavity: The left cavity's outline is convex, so it passes behind the papillary muscles.

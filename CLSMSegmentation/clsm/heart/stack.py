@@ -16,7 +16,7 @@ from ..network.search import STRUCTURES
 from ..network.unet import CREDIT
 from ..parameters import Parameters
 from ..results import Labelling
-from ..run import Run, labelling, uncertainty
+from ..run import Run, labelling
 from ..solver.errors import InputError
 from ..structures import OUTSIDE
 from . import doubts
@@ -30,21 +30,15 @@ def solve_heart(run: Run, slicing: Slicing, problem: Problem, priors: HeartPrior
     """The heart that `find` sees, or without it the one that the strokes describe."""
     objects = STRUCTURES if find else heart_labels(problem.strokes)
     if problem.parameters.model == "edge":
-        result = labelling(
-            run, slicing, problem, objects, solve_objects(replace(problem, on_step=run.creeping()), objects)
-        )
-        labels, unsure = slicing.stacked(result.labels), None
+        patches, painted, unsure = solve_objects(replace(problem, on_step=run.creeping()), objects), None, None
     else:
         expected, painted = _found(problem, find) if find else _traced(problem, priors)
-        result = labelling(
-            run, slicing, problem, objects, solve_stack(problem, expected, objects, priors, run.progress)
-        )
-        labels, unsure = slicing.stacked(result.labels), doubts.undecided(expected) if find else None
-        result = replace(
-            result, uncertainty=uncertainty(labels, painted, None if unsure is None else unsure.sum(axis=0))
-        )
+        patches = solve_stack(problem, expected, objects, priors, run.progress)
+        unsure = doubts.undecided(expected) if find else None
+    result = labelling(run, slicing, problem, objects, patches, painted, None if unsure is None else unsure.sum(axis=0))
+    labels = slicing.stacked(result.labels)
     flags = [*doubts.of_image(problem.image, labels)]
-    if unsure is None:
+    if unsure is None or painted is None:
         flags += doubts.of_ends(labels, problem.strokes)
     else:
         flags += [flag for flag in doubts.of_base(unsure, labels, labels) if not painted[flag.slice]]

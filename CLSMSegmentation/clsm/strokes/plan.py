@@ -54,6 +54,11 @@ class Plan:
         """Those that bind one object. There are none if it has only an initial contour or a lasso."""
         return [stroke for stroke, other in self.labels.items() if other == label]
 
+    def on_frame(self, frame: int) -> Plan:
+        """The same for one frame of a cine, with only its own strokes."""
+        labels = {stroke: label for stroke, label in self.labels.items() if stroke.frame == frame}
+        return replace(self, labels=labels, masks={})
+
     def label_map(self, frame: int | None = None) -> np.ndarray:
         """The strokes of one frame as the solver takes them. None suits strokes that are all on one frame."""
         painted = np.zeros(self.shape, np.min_scalar_type(max([self.outside, *self.objects])))

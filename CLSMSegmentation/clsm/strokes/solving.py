@@ -146,7 +146,7 @@ def _correct_frames(
     if cache:
         cache.begin_run()
     for t in plan.frames:
-        own = replace(plan, labels={stroke: label for stroke, label in plan.labels.items() if stroke.frame == t})
+        own = plan.on_frame(t)
         run = functools.partial(correct, frames[t], own, start=start[t])
         found = remembered(cache, (*key, *plan.objects.items()), [own.label_map(), start[t], frames[t]], run)
         labels[t] = found.labels
